@@ -1,0 +1,47 @@
+"""Bounds and simulation for estimating a direction or a frequency from one-bit samples.
+
+Angles are radians, frequencies Hz and times seconds.
+"""
+
+from ._warnings import IrregularWarning
+from .ambiguity import af, maf
+from .bounds import Bound, mcrb
+from .estimation import estimate
+from .fisher import crb
+from .models import ULA, LinearArray, Model, Tone
+from .noise import BandLimited, Covariance, Noise, White
+from .performance import MonteCarlo, monte_carlo
+from .quantizers import Converter, OneBit, Quantizer, Unquantized
+from .scenario import Scenario
+from .simulation import simulate
+from .statistics import Moments, moments
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ULA",
+    "BandLimited",
+    "Bound",
+    "Converter",
+    "Covariance",
+    "IrregularWarning",
+    "LinearArray",
+    "Model",
+    "Moments",
+    "MonteCarlo",
+    "Noise",
+    "OneBit",
+    "Quantizer",
+    "Scenario",
+    "Tone",
+    "Unquantized",
+    "White",
+    "af",
+    "crb",
+    "estimate",
+    "maf",
+    "mcrb",
+    "moments",
+    "monte_carlo",
+    "simulate",
+]

@@ -1,0 +1,39 @@
+"""Array types, and the blocking that keeps long computations in bounded memory."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Real = NDArray[np.float64]
+Complex = NDArray[np.complex128]
+Index = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+Array = NDArray[Any]
+
+EPS = float(np.finfo(float).eps)
+TINY = float(np.finfo(float).tiny)
+
+
+def blocks(count: int, width: int = 1, budget: int = 1 << 16) -> Iterator[slice]:
+    """Cut `count` rows of `width` values into slices of about `budget` values."""
+    rows = max(1, budget // max(1, width))
+    for start in range(0, count, rows):
+        yield slice(start, min(start + rows, count))
+
+
+def parts(values: Array) -> Real:
+    """Stack real and imaginary parts: shape (..., N) becomes (..., 2, N)."""
+    return np.stack([values.real, values.imag], axis=-2)
+
+
+def shaped(values: Array, shape: tuple[int, ...]) -> Any:
+    """Reshape a flat result; the empty shape gives a NumPy scalar."""
+    return values.reshape(shape)[()]
+
+
+def phasor(cycles: Array) -> Complex:
+    """exp(j 2 pi cycles), with whole turns removed before they can cost accuracy."""
+    turned: Complex = np.exp(2j * np.pi * (cycles - np.rint(cycles)))
+    return turned

@@ -1,0 +1,147 @@
+"""The quadratic form G K Gᵀ in the output's covariance K, without forming K.
+
+Strongly correlated pairs of inputs are integrated one by one. The rest use Mehler's
+expansion, cov = Σ r^m c_m c'_m, whose m-th term is a quadratic form in the entrywise
+power of the correlation matrix: a matrix product, or an FFT if the noise is stationary.
+
+The squares of a part's c_m sum to its variance. By Cauchy-Schwarz, stopping after M
+terms therefore changes the form by at most Σ|r|^(M+1), summed along a row, times its
+diagonal part. M is chosen to hold that factor below `TRUNCATION`, at any SNR.
+"""
+
+from collections.abc import Iterator
+from itertools import count
+
+import numpy as np
+from scipy import fft
+
+from . import _limits
+from ._arrays import Array, Complex, Index, Real, blocks
+from .noise import Noise
+from .quantizers import Converter
+
+STRONG = 0.25  # pairs more correlated than this are integrated directly
+TRUNCATION = 1e-15
+DENSE_SAMPLES = 128  # longer stationary records take the FFT
+
+Pairs = tuple[Index | slice, Index | slice, Real]  # indices into the 2N stacked parts, and r
+
+
+def real_correlation(noise: Noise, n: int) -> Real:
+    """Return the correlation matrix of the stacked real and imaginary parts of the noise."""
+    sigma = np.sqrt(noise.variances(n))
+    rho = noise.matrix(n) / np.outer(sigma, sigma)
+    return np.block([[rho.real, -rho.imag], [rho.imag, rho.real]])
+
+
+def _terms_needed(weak: Real) -> int:
+    """Return the fewest terms that meet `TRUNCATION`, given each row's weak correlations."""
+    largest = float(np.abs(weak).max())
+    energy = float((weak**2).sum(axis=-1).max())  # Σ|r|^(M+1) ≤ largest^(M-1) Σ r²
+    return next(m for m in count(1) if energy * largest ** (m - 1) <= TRUNCATION)
+
+
+def _gram(left: Array, right: Array) -> Real:
+    """Return the real inner products of two stacks of vectors, (P, J, L) to (P, J, J)."""
+    result: Real = np.einsum("pil,pjl->pij", left.view(float), right.view(float))
+    return result
+
+
+class _Dense:
+    """Any correlation, held as a matrix."""
+
+    def __init__(self, noise: Noise, n: int) -> None:
+        r = real_correlation(noise, n)
+        np.fill_diagonal(r, 0)
+        first, second = np.nonzero(np.triu(np.abs(r) > STRONG))
+        order = np.argsort(np.abs(r[first, second]))  # like pairs share a quadrature rule
+        self._first, self._second = first[order], second[order]
+        self._strong = r[self._first, self._second]
+        self._weak = np.where(np.abs(r) > STRONG, 0, r)
+        self.strong_count = first.size
+        self.terms = _terms_needed(self._weak)
+
+    def strong_pairs(self, width: int) -> Iterator[Pairs]:
+        for some in blocks(self.strong_count, width, 1 << 13):
+            yield self._first[some], self._second[some], self._strong[some]
+
+    def weak_sum(self, vectors: Iterator[Real]) -> Iterator[Real]:
+        power = np.ones_like(self._weak)
+        for w in vectors:
+            power *= self._weak
+            yield _gram(w, (w.reshape(-1, len(power)) @ power).reshape(w.shape))
+
+
+class _Stationary:
+    """Correlation that depends on the lag alone, in O(N) memory."""
+
+    def __init__(self, lags: Complex) -> None:
+        self._n = n = lags.size
+        # Row 0 joins like parts. Row 1 joins Im at n + lag to Re at n, and is odd in the lag.
+        r = np.stack([lags.real, lags.imag] if lags.imag.any() else [lags.real])
+        r[:, 0] = 0
+        self._strong = [(int(k), int(lag), r[k, lag]) for k, lag in np.argwhere(np.abs(r) > STRONG)]
+        self._weak = np.where(np.abs(r) > STRONG, 0, r)
+        self.strong_count = sum(2 * (n - lag) for _, lag, _ in self._strong)
+        self.terms = _terms_needed(np.sqrt(2) * self._weak.ravel())  # lags of both signs
+
+    def strong_pairs(self, width: int) -> Iterator[Pairs]:
+        n = self._n
+        for cross, lag, r in self._strong:
+            starts = [(n, 0, r), (0, n, -r)] if cross else [(0, 0, r), (n, n, r)]
+            for later, earlier, value in starts:
+                for some in blocks(n - lag, width, 1 << 14):
+                    first = slice(later + lag + some.start, later + lag + some.stop)
+                    yield first, slice(earlier + some.start, earlier + some.stop), np.array([value])
+
+    def weak_sum(self, vectors: Iterator[Real]) -> Iterator[Real]:
+        length = 2 * fft.next_fast_len(self._n, real=True)
+        power = np.ones_like(self._weak)
+        for m, w in enumerate(vectors, start=1):
+            power *= self._weak
+            power[np.abs(power) < 1e-100] = 0  # subnormal numbers are slow
+            # One-sided kernels: the negative lags come from adding the transpose below.
+            kernel = fft.rfft(power, length) / length
+            kernel[:, 1:-1] *= 2  # the frequencies that a real FFT leaves out
+            re, im = (fft.rfft(part, length) for part in np.split(w, 2, axis=-1))
+            half = _gram(re, re * kernel[0]) + _gram(im, im * kernel[0])
+            if len(kernel) > 1:
+                half += _gram(im, re * kernel[1]) + (-1) ** m * _gram(re, im * kernel[1])
+            yield half + half.swapaxes(1, 2)
+
+
+class QuadraticForm:
+    """Evaluates G K Gᵀ for one noise and one converter, by the cheapest route."""
+
+    def __init__(self, noise: Noise, quantizer: Converter, n: int, points: int) -> None:
+        self._quantizer = quantizer
+        self._route: _Dense | _Stationary | None = None
+        if not noise.independent:
+            lags = noise.lags(n) if n > DENSE_SAMPLES else None
+            self._route = _Dense(noise, n) if lags is None else _Stationary(lags)
+            _limits.refuse_above(
+                _limits.WORK // 10,
+                points * self._route.strong_count * quantizer.steps**2,
+                "the number of correlated threshold pairs in this scenario",
+                "use fewer points, samples or levels, or less oversampling",
+            )
+
+    def __call__(self, g: Real, s: Real, sigma: Real) -> Real:
+        """Take vectors g (P, J, 2, N), means s (P, 2, N) and sigma (N,); return (P, J, J)."""
+        quantizer, route = self._quantizer, self._route
+        g, s, sigma = g.reshape(*g.shape[:2], -1), s.reshape(len(s), -1), np.tile(sigma, 2)
+        width = len(s) * quantizer.steps
+        pieces = list(blocks(sigma.size, width, 1 << 15))
+        variance = np.hstack([quantizer.variance(s[:, i], sigma[i]) for i in pieces])
+        total = _gram(g, g * variance[:, None])
+        if route is None:
+            return total
+        for i, k, r in route.strong_pairs(width):
+            pair = quantizer.covariance(s[:, i], sigma[i], s[:, k], sigma[k], r)
+            half = np.einsum("pil,pjl->pij", g[..., i] * pair[:, None], g[..., k])
+            total += half + half.swapaxes(1, 2)
+        series = (quantizer.hermite(s[:, i], sigma[i]) for i in pieces)
+        orders = zip(range(route.terms), *series, strict=False)
+        for term in route.weak_sum(g * np.hstack(c)[:, None] for _, *c in orders):
+            total += term
+        return total

@@ -1,0 +1,18 @@
+"""Size limits. Each is checked before the memory or the time is spent."""
+
+SAMPLES = 10**7  # sensors or sample times in one model
+DENSE_SAMPLES = 5000  # side of a `Covariance` matrix
+POINTS = 10**7  # scenarios in one sweep
+VALUES = 25 * 10**7  # complex numbers in one argument or result (4 GB)
+GRID = 10**8  # coarse grid points of the peak search
+THRESHOLDS = 4095  # steps of a staircase: 12 bits
+TRIALS = 10**9  # Monte-Carlo trials
+WORK = 10**12  # samples or pairs of samples that one call may process
+IRREGULAR_SEARCH = 10**10  # samples times grid points where no FFT applies
+
+
+def refuse_above(limit: int, size: float, what: str, cure: str) -> None:
+    """Raise `ValueError` if `size` is past `limit`."""
+    if size > limit:
+        shown = f"{size:,.0f}" if size < 1e18 else "over 1e18"
+        raise ValueError(f"{what} is {shown}, above the limit of {limit:,}; {cure}")

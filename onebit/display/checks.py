@@ -1,0 +1,145 @@
+"""Checks that show their evidence, and raise when they fail."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .figures import note
+
+Evidence = ArrayLike | Callable[[], ArrayLike]
+
+
+class CheckFailed(AssertionError):
+    """Two routes to one result disagree."""
+
+
+def _value(evidence: Evidence) -> Any:
+    value = np.asarray(evidence() if callable(evidence) else evidence)
+    if value.size == 0:
+        raise CheckFailed("a check was given no values to compare")
+    return value
+
+
+def _short(number: float) -> str:
+    return f"{number:.2g}".replace("e-0", "e-").replace("e+0", "e")
+
+
+class Checks:
+    """A set of checks. NaN fails every one of them.
+
+    Any value may be passed as a function of no arguments, which a skipped check never calls.
+
+    Args:
+        skipped: If given, why these checks do not apply. Each then says so and passes.
+    """
+
+    def __init__(self, skipped: str | None = None) -> None:
+        self.skipped = skipped
+
+    def only_if(self, condition: object, reason: str) -> "Checks":
+        """Return checks that are skipped, for `reason`, unless `condition` holds."""
+        return self if self.skipped or condition else Checks(reason)
+
+    def only_at(self, parameters: Mapping[str, Any], **settings: Any) -> "Checks":
+        """Return checks that are skipped unless the `parameters` have these values."""
+        changed = [k for k, v in settings.items() if not np.array_equal(parameters[k], v)]
+        needs = ", ".join(f"`{name} = {settings[name]!r}`" for name in changed)
+        return self.only_if(not changed, f"it is tied to the setting {needs}")
+
+    def _report(self, what: str, judge: Callable[[], tuple[object, str]]) -> None:
+        if self.skipped:
+            note(f"> **Check skipped.** {what}: {self.skipped}.")
+            return
+        passed, evidence = judge()
+        if not passed:
+            raise CheckFailed(f"{what}: {evidence}")
+        note(f"> **Check.** {what}: {evidence}.")
+
+    def close(
+        self,
+        what: str,
+        value: Evidence,
+        expected: Evidence,
+        *,
+        relative: float | None = None,
+        absolute: float | None = None,
+        unit: str = "",
+    ) -> None:
+        """Require agreement, entry by entry, within a `relative` or an `absolute` tolerance."""
+        allowed = relative if absolute is None else absolute
+        if allowed is None or None not in (relative, absolute):
+            raise TypeError("pass exactly one of relative and absolute")
+
+        def judge() -> tuple[object, str]:
+            target = _value(expected)
+            error = np.abs(_value(value) - target)
+            if relative is not None:
+                with np.errstate(divide="ignore", invalid="ignore"):
+                    error = np.where(error == 0, 0, error / np.abs(target))
+            kind, suffix = ("difference", unit) if relative is None else ("relative error", "")
+            return error.max() <= allowed, (
+                f"largest {kind} {_short(error.max())}{suffix}, allowed {_short(allowed)}{suffix}"
+            )
+
+        self._report(what, judge)
+
+    def statistical(
+        self, what: str, measured: Evidence, expected: Evidence, standard_error: Evidence
+    ) -> None:
+        """Require each measured value to lie within 4.5 standard errors of its expected one.
+
+        A correct value fails about once in 150,000 comparisons. Past 100 comparisons the
+        allowance grows, so that the whole check fails by chance less than once in 1,000.
+        """
+
+        def judge() -> tuple[object, str]:
+            gap = np.abs(_value(measured) - _value(expected))
+            with np.errstate(divide="ignore", invalid="ignore"):
+                score = np.where(gap == 0, 0, gap / _value(standard_error))
+            allowed = math.sqrt(4.5**2 + 2 * math.log(max(1, score.size / 100)))
+            return score.max() <= allowed and score.min() >= 0, (
+                f"largest deviation {score.max():.1f} standard errors, allowed {allowed:.1f}"
+            )
+
+        self._report(what, judge)
+
+    def mean(self, what: str, samples: Evidence, expected: Evidence) -> None:
+        """Compare the mean of `samples` over their first axis, as `statistical` does."""
+        draws = np.zeros((2, 1)) if self.skipped else _value(samples)
+        error = draws.std(axis=0, ddof=1) / math.sqrt(len(draws))
+        rounding = 1e-12 * np.abs(draws).max()  # all that a constant entry can be off by
+        self.statistical(what, draws.mean(axis=0), expected, error + rounding)
+
+    def between(
+        self, what: str, value: Evidence, low: float, high: float, *, unit: str = ""
+    ) -> None:
+        """Require every value to lie in [low, high]; either end may be infinite."""
+
+        def judge() -> tuple[object, str]:
+            values = _value(value)
+            least, most = (f"{v:.4g}{unit}" for v in (values.min(), values.max()))
+            allowed = f"{low:.4g}{unit} to {high:.4g}{unit}"
+            if math.isinf(low) or math.isinf(high):
+                allowed = f"at most {high:.4g}" if math.isinf(low) else f"at least {low:.4g}"
+                allowed += unit
+            found = least if least == most else f"{least} to {most}"
+            return low <= values.min() and values.max() <= high, f"{found}, allowed {allowed}"
+
+        self._report(what, judge)
+
+    def that(self, what: str, condition: Evidence, evidence: str) -> None:
+        """Require a condition to hold everywhere, and show the `evidence` for it."""
+
+        def judge() -> tuple[object, str]:
+            holds = _value(condition)
+            if holds.dtype != bool:
+                raise TypeError(f"condition has dtype {holds.dtype}; pass a comparison")
+            return holds.all(), evidence
+
+        self._report(what, judge)
+
+
+check = Checks()

@@ -1,0 +1,141 @@
+"""One drawing function, shown as frames on a static page and as widgets in JupyterLab."""
+
+import base64
+import html
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from .figures import encode, note, publish, render
+
+# An attribute, not a script element, so that several explorers share a page without ids.
+_ON_INPUT = (
+    "const box = this.closest('.onebit-explorer');"
+    "const frames = box.querySelectorAll('img');"
+    "frames.forEach((frame, i) => frame.style.display = i == this.value ? 'block' : 'none');"
+    "const shown = frames[this.value].dataset.value;"
+    "box.querySelector('output').textContent = shown;"
+    "this.setAttribute('aria-valuetext', shown);"
+)
+
+
+class Slider:
+    """One control of an `Explorer`.
+
+    Args:
+        label: What it controls.
+        values: The numbers that it steps through.
+        value: Where it starts. The value joins `values` if it is not among them.
+        unit: Shown after the value, so it usually starts with a space.
+    """
+
+    def __init__(self, label: str, values: Iterable[float], value: float, unit: str = "") -> None:
+        def tidy(number: Any) -> float:
+            return int(number) if float(number).is_integer() else float(f"{number:.12g}")
+
+        self.label, self.unit, self.value = label, unit, tidy(value)
+        self.values = sorted({*map(tidy, values), self.value})
+
+    def text(self, value: float) -> str:
+        """Return a value as the reader sees it."""
+        return f"{value:g}{self.unit}"
+
+
+class Explorer:
+    """A figure with sliders.
+
+    Args:
+        draw: Takes one keyword argument for each slider, and returns a figure.
+        alt: A description for readers who cannot see the figure.
+        sliders: The controls. The static form moves the first and holds the rest.
+    """
+
+    def __init__(self, draw: Callable[..., Figure], *, alt: str, **sliders: Slider) -> None:
+        if not sliders:
+            raise ValueError("sliders is empty; pass at least one, such as snr_db=Slider(...)")
+        self.draw, self.alt, self.sliders = draw, alt, sliders
+
+    def static(self, caption: str) -> None:
+        """Display precomputed frames behind a range input, with a still for print."""
+        start = {name: slider.value for name, slider in self.sliders.items()}
+        name, slider = next(iter(self.sliders.items()))
+        frames, layout = [], None
+        for value in sorted(slider.values, key=lambda value: value != slider.value):
+            figure = self.draw(**start | {name: value})
+            _hold_layout(figure, layout)
+            image = render(figure, dpi=125)
+            if layout is None:
+                layout, still = _layout(figure), encode(image, "png")
+            shown = html.escape(slider.text(value))
+            data = base64.b64encode(encode(image, "webp", quality=82, method=2)).decode()
+            display = "block" if value == slider.value else "none"
+            tag = (
+                f'<img src="data:image/webp;base64,{data}" data-value="{shown}" '
+                f'alt="{html.escape(f"{self.alt} {slider.label}:")} {shown}" '
+                f'style="display:{display};width:100%">'
+            )
+            frames.append((value, tag))
+        shown = html.escape(slider.text(slider.value))
+        publish(
+            still,
+            self.alt,
+            '<div class="onebit-explorer" style="max-width:760px">'
+            '<label style="display:flex;gap:.8em;align-items:center;margin:.4em 0">'
+            f"{html.escape(slider.label)}"
+            f'<input type="range" min="0" max="{len(frames) - 1}" autocomplete="off" '
+            f'value="{slider.values.index(slider.value)}" aria-valuetext="{shown}" '
+            f'style="flex:1;min-width:0" oninput="{_ON_INPUT}">'
+            f'<output style="min-width:4.5em">{shown}</output></label>'
+            f"{''.join(tag for _, tag in sorted(frames))}</div>",
+        )
+        note(caption)
+
+    def live(self) -> Any:
+        """Return ipywidgets with every slider. Tag the cell ``skip-execution``."""
+        import ipywidgets as widgets
+
+        controls = {
+            name: widgets.SelectionSlider(
+                options=[(slider.text(value), value) for value in slider.values],
+                value=slider.value,
+                description=slider.label,
+                continuous_update=False,
+                style={"description_width": "9em"},
+                layout={"width": "min(100%, 520px)"},
+            )
+            for name, slider in self.sliders.items()
+        }
+        picture = widgets.Image(format="png", layout={"width": "min(100%, 760px)"})
+        message = widgets.Label()
+        layout: list[Any] | None = None
+
+        def redraw() -> None:
+            nonlocal layout
+            figure = self.draw(**{name: control.value for name, control in controls.items()})
+            _hold_layout(figure, layout)
+            picture.value = encode(render(figure, dpi=110), "png", compress_level=1)
+            layout, message.value = _layout(figure), ""
+
+        def changed(_: object) -> None:
+            try:
+                redraw()
+            except ValueError as error:  # in a callback it would reach only the log console
+                message.value = f"Not drawn: {error}"
+
+        redraw()
+        for control in controls.values():
+            control.observe(changed, "value")
+        return widgets.VBox([*controls.values(), message, picture])
+
+
+def _layout(figure: Figure) -> list[Any]:
+    return [axes.get_position() for axes in figure.axes]
+
+
+def _hold_layout(figure: Figure, layout: list[Any] | None) -> None:
+    """Reuse the first frame's layout: the axes then stay still, and drawing takes half the time."""
+    if layout is not None and len(layout) == len(figure.axes):
+        figure.set_layout_engine("none")
+        for axes, position in zip(figure.axes, layout, strict=True):
+            axes.set_position(position)

@@ -1,0 +1,124 @@
+"""Figures, tables and remarks whose words are computed with their numbers."""
+
+import base64
+import io
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+from IPython import display as ipython
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.cbook import normalize_kwargs
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from numpy.typing import ArrayLike
+from PIL import Image
+
+from .._arrays import TINY, Real
+from . import _export
+
+matplotlib.style.use(Path(__file__).with_name("onebit.mplstyle"))
+
+COLOURS: tuple[str, ...] = tuple(matplotlib.rcParams["axes.prop_cycle"].by_key()["color"])
+MARKERS = ("o", "s", "^", "D", "v", "P")
+
+
+def subplots(rows: int = 1, columns: int = 1, *, height: float = 3.9, **options: Any) -> Any:
+    """Return (figure, axes) at the page's width; `options` go to `Figure.subplots`."""
+    figure = Figure(figsize=(matplotlib.rcParams["figure.figsize"][0], height))
+    return figure, figure.subplots(rows, columns, **options)
+
+
+def decibels(amplitude: ArrayLike) -> Real:
+    """Return 20 log10 of the magnitude, without a warning at 0."""
+    result: Real = 20 * np.log10(np.maximum(np.abs(amplitude), TINY))
+    return result
+
+
+def plot_interval(
+    axes: Axes, x: ArrayLike, y: ArrayLike, interval: ArrayLike, **style: Any
+) -> None:
+    """Draw simulated values as open markers, with their (low, high) interval as bars."""
+    reach = np.abs(np.asarray(interval) - np.asarray(y))
+    markers: dict[str, Any] = {"marker": "o", "ls": "none", "elinewidth": 1, "mfc": "white"}
+    axes.errorbar(
+        x, y, reach, **normalize_kwargs(markers, Line2D) | normalize_kwargs(style, Line2D)
+    )
+
+
+def render(figure: Figure, dpi: float) -> Image.Image:
+    """Draw a figure to an image."""
+    figure.set_dpi(dpi)
+    pixels, size = FigureCanvasAgg(figure).print_to_buffer()  # type: ignore[no-untyped-call]
+    return Image.frombytes("RGBA", size, pixels).convert("RGB")
+
+
+def encode(image: Image.Image, kind: str, **options: Any) -> bytes:
+    """Return the bytes of an image file."""
+    buffer = io.BytesIO()
+    image.save(buffer, kind, **options)
+    return buffer.getvalue()
+
+
+def publish(png: bytes, alt: str, html: str | None = None) -> None:
+    """Display an image. Its plain-text form is its alt text, where the book looks for it."""
+    bundle = {"image/png": base64.b64encode(png).decode(), "text/plain": alt}
+    if html is not None:
+        bundle["text/html"] = html
+    metadata = {"image/png": {"alt": alt, "width": 760}}
+    ipython.publish_display_data(bundle, metadata)  # type: ignore[no-untyped-call]
+
+
+def note(markdown: str) -> None:
+    """Display Markdown. Pass any text that came from a user through `plain` first."""
+    bundle = {"text/markdown": markdown, "text/plain": markdown}
+    ipython.publish_display_data(bundle)  # type: ignore[no-untyped-call]
+
+
+def plain(text: object) -> str:
+    """Escape text so that Markdown shows it as it is: no markup, maths, HTML or links.
+
+    >>> plain("a*b <i>")
+    'a&#42;b &#60;i&#62;'
+    """
+    escaped = re.sub(r"[!-/:-@\[-`{-~]", lambda c: f"&#{ord(c[0])};", " ".join(str(text).split()))
+    # MathJax reads the finished page, and skips what is inside this class.
+    if re.search(r"[$\\]", str(text)):
+        return f'<span class="tex2jax_ignore mathjax_ignore">{escaped}</span>'
+    return escaped
+
+
+def show(figure: Figure, name: str, *, caption: str, alt: str, data: Mapping[str, Any]) -> None:
+    """Display a figure with its caption. Under ``onebit run``, save it and its numbers too.
+
+    Args:
+        figure: The figure.
+        name: The stem of its files.
+        caption: One paragraph of Markdown that says what to see.
+        alt: A description for readers who cannot see the figure.
+        data: The numbers behind it, as ``{"name (unit)": column}``. The columns broadcast
+            against each other. For several tables pass ``{"suffix": {...}, ...}``.
+    """
+    tables = _export.tables(name, data)
+    image = render(figure, dpi=180)
+    publish(encode(image, "png", compress_level=4), alt)
+    note(caption)
+    if (folder := _export.folder()) is not None:
+        image.save(folder / f"{name}.png", dpi=(180, 180))
+        figure.savefig(folder / f"{name}.pdf", dpi=300, metadata={"CreationDate": None})
+        for stem, columns in tables.items():
+            _export.write_csv(folder / f"{stem}.csv", columns)
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Display a table whose cells are Markdown; floats get four significant digits."""
+
+    def line(cells: Sequence[object]) -> str:
+        texts = (f"{cell:.4g}" if isinstance(cell, float) else str(cell) for cell in cells)
+        return "| " + " | ".join(texts) + " |"
+
+    note("\n".join([line(header), line(["---"] * len(header)), *map(line, rows)]))

@@ -1,0 +1,254 @@
+"""Signal models: the steering vector of a linear array and of a sampled tone."""
+
+import math
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import minimize_scalar
+
+from . import _limits, _validate
+from ._arrays import EPS, Complex, Index, Real, phasor
+
+
+class Lattice(NamedTuple):
+    """Coordinates written as their minimum plus `spacing` times a whole `index`."""
+
+    spacing: float
+    slots: Index
+
+
+class Model(ABC):
+    r"""A steering vector :math:`a_n = \exp(j 2\pi x_n u(\varphi)) / \sqrt N`.
+
+    A subclass supplies the coordinates :math:`x_n`, the search interval and the
+    increasing map :math:`u(\varphi)`. Everything downstream works in :math:`u`.
+
+    Attributes:
+        coordinates: The :math:`x_n`, as given.
+        interval: The search interval (low, high) of the parameter.
+        n: The number of samples, N.
+    """
+
+    def __init__(self, name: str, coordinates: ArrayLike, interval: tuple[float, float]) -> None:
+        x = _validate.real(name, coordinates, _limits.SAMPLES)
+        if x.ndim != 1:
+            raise ValueError(f"{name} has shape {x.shape}; pass a one-dimensional sequence")
+        if x.size < 2 or x.min() == x.max():
+            raise ValueError(f"{name} has too few samples; pass at least 2 distinct values")
+        self.coordinates = x
+        self.interval = interval
+        self.n = x.size
+
+    @abstractmethod
+    def to_u(self, phi: Real) -> Real:
+        """Map the parameter to the frequency u that multiplies the coordinates."""
+
+    @abstractmethod
+    def from_u(self, u: Real) -> Real:
+        """Map u back to the parameter."""
+
+    @abstractmethod
+    def slope(self, phi: Real) -> Real:
+        """Return the derivative of u with respect to the parameter."""
+
+    @abstractmethod
+    def _cure(self, phi: float) -> str:
+        """Advise on a parameter value that lies outside the interval."""
+
+    def steering(self, phi: ArrayLike) -> Complex:
+        """Return the unit-norm steering vectors, with shape ``phi.shape + (N,)``."""
+        u = self.to_u(_validate.real("phi", phi))
+        _limits.refuse_above(
+            _limits.VALUES, u.size * self.n, "the size of phi times N", "pass fewer values"
+        )
+        return phasor(u[..., None] * self.coordinates) * (1 / math.sqrt(self.n))
+
+    def _inside(self, name: str, phi: ArrayLike) -> Real:
+        """Return `phi` as an array, or refuse values outside the interval."""
+        values = _validate.real(name, phi, _limits.POINTS)
+        low, high = self.interval
+        slack = 4 * EPS * max(abs(low), abs(high))
+        outside = values[(values < low - slack) | (values > high + slack)]
+        if outside.size:
+            raise ValueError(
+                f"{name}={outside[0]:g} is outside [{low:g}, {high:g}]; {self._cure(outside[0])}"
+            )
+        return values
+
+    @cached_property
+    def _u_interval(self) -> tuple[float, float]:
+        low, high = self.to_u(np.array(self.interval))
+        return float(low), float(high)
+
+    @cached_property
+    def _span(self) -> float:
+        return float(np.ptp(self.coordinates))
+
+    @cached_property
+    def _centred(self) -> Real:
+        """Coordinates about their midpoint, which changes no correlator's magnitude."""
+        return self.coordinates - (float(self.coordinates.min()) + self._span / 2)
+
+    @cached_property
+    def _lattice(self) -> Lattice | None:
+        """The coarsest even grid that holds the coordinates to within their rounding."""
+        x = self.coordinates - self.coordinates.min()
+        rounding = 8 * EPS * float(np.abs(self.coordinates).max())
+        gap = float(np.diff(np.unique(x)).min())
+        for divisor in range(1, 17 if self.n <= 4096 else 2):
+            if gap / divisor < 64 * rounding:
+                break
+            ordered = np.sort(x)
+            steps = np.rint(np.diff(ordered) * divisor / gap).sum()
+            spacing = self._span / float(steps)
+            slots = np.rint(x / spacing)
+            if steps <= 16 * self.n + 4096 and np.abs(x - slots * spacing).max() <= rounding:
+                return Lattice(spacing, slots.astype(np.intp))
+        return None
+
+    @cached_property
+    def ambiguous(self) -> bool:
+        """Whether grating lobes or aliases fit inside the search interval."""
+        low, high = self._u_interval
+        return self._lattice is not None and (high - low) * self._lattice.spacing > 1 + 1e-9
+
+    @cached_property
+    def lobe_width(self) -> float:
+        """The distance in u from the ambiguity function's peak to its first minimum."""
+        lattice = self._lattice
+        if lattice is not None and np.array_equal(np.sort(lattice.slots), np.arange(self.n)):
+            return 1 / (self.n * lattice.spacing)
+
+        def power(shift: float) -> float:
+            return float(abs(phasor(shift * self._centred).sum()) ** 2)
+
+        step = 1 / (16 * self._span)
+        shift, last = step, power(0.0)
+        while (now := power(shift)) < last:
+            shift, last = shift + step, now
+        bracket = (shift - 2 * step, shift)
+        return float(minimize_scalar(power, bounds=bracket, options={"xatol": 1e-6 * step}).x)
+
+
+class LinearArray(Model):
+    r"""Sensors on a line: :math:`a_n = \exp(+j 2\pi p_n \sin\varphi) / \sqrt N`.
+
+    The direction is in radians from broadside, in [-π/2, π/2].
+
+    Args:
+        positions: Sensor positions in wavelengths. They are used as given, so their
+            origin fixes the phase of the amplitude.
+
+    >>> LinearArray([0, 0.5, 2]).steering(0.0).real.round(3)
+    array([0.577, 0.577, 0.577])
+    """
+
+    def __init__(self, positions: ArrayLike) -> None:
+        super().__init__("positions", positions, (-np.pi / 2, np.pi / 2))
+
+    @property
+    def positions(self) -> Real:
+        """Sensor positions in wavelengths."""
+        return self.coordinates
+
+    def to_u(self, phi: Real) -> Real:
+        """Return sin(phi)."""
+        return np.sin(phi)
+
+    def from_u(self, u: Real) -> Real:
+        """Return arcsin(u)."""
+        return np.arcsin(np.clip(u, -1, 1))
+
+    def slope(self, phi: Real) -> Real:
+        """Return cos(phi), exactly 0 at endfire."""
+        return np.where(np.abs(phi) < np.pi / 2, np.cos(phi), 0.0)
+
+    def _cure(self, phi: float) -> str:
+        return f"angles are radians from broadside, so for degrees pass np.deg2rad({phi:g})"
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(<{self.n} sensors over {self._span:g} wavelengths>)"
+
+
+def _centred_indices(n: int) -> Real:
+    if _validate.integer("n", n, least=0) < 2:
+        raise ValueError(f"n={n} is too few samples; pass at least 2")
+    _limits.refuse_above(_limits.SAMPLES, n, "n", "use fewer samples")
+    return np.arange(n, dtype=float) - (n - 1) / 2
+
+
+class ULA(LinearArray):
+    """The uniform linear array centred on the origin, equation (56).
+
+    Args:
+        n: The number of sensors.
+        spacing: Their spacing in wavelengths. Above 0.5 there are grating lobes.
+
+    >>> ULA(4).positions
+    array([-0.75, -0.25,  0.25,  0.75])
+    """
+
+    def __init__(self, n: int, spacing: float = 0.5) -> None:
+        self.spacing = _validate.positive("spacing", spacing)
+        super().__init__(_centred_indices(n) * self.spacing)
+
+
+class Tone(Model):
+    r"""A sampled complex tone: :math:`a_n = \exp(j 2\pi \varphi t_n) / \sqrt N`, equation (62).
+
+    Args:
+        times: Sample times in seconds, evenly spaced or not. They are used as given,
+            so their origin fixes the phase of the amplitude.
+        band: The search interval (low, high) in Hz.
+
+    >>> Tone.uniform(4, rate=1000, band=(0, 500)).times
+    array([-0.0015, -0.0005,  0.0005,  0.0015])
+    """
+
+    def __init__(self, times: ArrayLike, band: ArrayLike) -> None:
+        edges = _validate.real("band", band)
+        if edges.shape != (2,):
+            raise ValueError(f"band has shape {edges.shape}; pass (low, high) in Hz")
+        low, high = float(edges[0]), float(edges[1])
+        if low >= high:
+            raise ValueError(
+                f"band=({low:g}, {high:g}) is reversed or empty; pass (low, high) with low < high"
+            )
+        super().__init__("times", times, (low, high))
+
+    @classmethod
+    def uniform(cls, n: int, rate: float, band: ArrayLike) -> "Tone":
+        """Return `n` samples taken `rate` times a second, centred on time 0."""
+        rate = _validate.positive("rate", rate)
+        return cls(_centred_indices(n) / rate, band)
+
+    @property
+    def times(self) -> Real:
+        """Sample times in seconds."""
+        return self.coordinates
+
+    @property
+    def band(self) -> tuple[float, float]:
+        """The search interval in Hz."""
+        return self.interval
+
+    def to_u(self, phi: Real) -> Real:
+        """Return the frequency itself."""
+        return phi
+
+    def from_u(self, u: Real) -> Real:
+        """Return the frequency itself."""
+        return u
+
+    def slope(self, phi: Real) -> Real:
+        """Return ones."""
+        return np.ones_like(phi)
+
+    def _cure(self, phi: float) -> str:
+        return "pass a frequency in Hz inside the band, or widen the band"
+
+    def __repr__(self) -> str:
+        return f"Tone(<{self.n} samples over {self._span:g} s>, band={self.band})"

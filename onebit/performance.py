@@ -1,0 +1,160 @@
+"""The estimator's error, measured by Monte Carlo."""
+
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import closing
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from . import _limits, _validate
+from ._arrays import Real, blocks, shaped
+from ._running import in_order, progress_bar
+from ._search import PeakSearch
+from ._warnings import warn_if_ambiguous
+from .noise import Sampler
+from .scenario import Scenario
+from .simulation import BATCH, checked_run, convert, noise_batches
+
+_BATCHES_PER_TASK = 32  # a task then takes about a tenth of a second
+
+
+@dataclass(frozen=True, eq=False)
+class MonteCarlo:
+    """The result of `monte_carlo`, in radians or Hz. Each value has the scenario's shape.
+
+    An outlier is an estimate outside the main lobe, which runs from the true value to the
+    first minimum of the ambiguity function on each side.
+
+    Attributes:
+        rmse: The root-mean-square error over all trials.
+        rmse_interval: (low, high), a 95% confidence interval on `rmse`. It is Student's
+            interval on the log of the mean squared error, so it cannot allow for outliers
+            too rare to have been drawn.
+        bias: The mean error.
+        outlier_rate: The fraction of trials that are outliers.
+        local_rmse: The RMSE of the other trials; NaN if there are none.
+        local_rmse_interval: (low, high), the same interval on `local_rmse`.
+        trials: The number of trials at each point.
+    """
+
+    rmse: Real
+    rmse_interval: tuple[Real, Real]
+    bias: Real
+    outlier_rate: Real
+    local_rmse: Real
+    local_rmse_interval: tuple[Real, Real]
+    trials: int
+
+
+class _Task(NamedTuple):
+    scenario: Scenario  # a flat piece of the sweep
+    points: slice
+    trials: slice
+    seed: int
+    sampler: Sampler
+
+
+def _run(task: _Task) -> tuple[slice, int, Real]:
+    """Return a task's points, its trial count, and sums over its errors (6, points)."""
+    scenario, model = task.scenario, task.scenario.model
+    search, signal = PeakSearch(model), scenario.signal
+    u = np.empty((len(signal), task.trials.stop - task.trials.start))
+    for rows, noise in noise_batches(task.sampler, model.n, task.trials, task.seed):
+        for points in blocks(len(signal), noise.size, BATCH):
+            z = convert(scenario, signal[points], noise)
+            u[points, rows] = search(z.reshape(-1, model.n)).u.reshape(z.shape[:2])
+    error = model.from_u(u) - scenario.phi[:, None]
+    inside = np.abs(u - model.to_u(scenario.phi)[:, None]) <= model.lobe_width
+    square = error**2
+    local = square * inside
+    sums = [values.sum(axis=1) for values in (error, square, square**2, inside, local, local**2)]
+    return task.points, u.size, np.array(sums)
+
+
+def _tasks(scenario: Scenario, trials: int, seed: int) -> Iterator[_Task]:
+    """Cut a run into tasks, in a way that depends on nothing but the run."""
+    n = scenario.model.n
+    sampler = scenario.noise.sampler(n)
+    budget = BATCH * _BATCHES_PER_TASK
+    each = max(1, BATCH // n) * max(1, budget // max(BATCH, n))
+    for points, piece in scenario._blocks(min(trials, each) * n, budget):
+        for some in blocks(trials, 1, each):
+            yield _Task(piece, points, some, seed, sampler)
+
+
+def _root_mean(
+    count: Real, squares: Real, fourths: Real, shape: tuple[int, ...]
+) -> tuple[Real, tuple[Real, Real]]:
+    """Return an RMSE and its 95% interval from sums of the errors' powers."""
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        rmse = np.sqrt(squares / count)
+        spread = np.where(squares > 0, fourths * count / squares**2 - 1, 0)
+        error = np.sqrt(np.maximum(spread, 0) / (count - 1))  # of the mean square, relative
+        factor = np.exp(special.stdtrit(count - 1, 0.975) * error / 2)
+        low = np.where(count == 1, 0, rmse / factor)
+        high = np.where(count == 1, np.inf, rmse * factor)
+    return shaped(rmse, shape), (shaped(low, shape), shaped(high, shape))
+
+
+def monte_carlo(
+    scenario: Scenario,
+    trials: int,
+    seed: int = 0,
+    executor: Executor | None = None,
+    *,
+    progress: bool | None = None,
+) -> MonteCarlo:
+    """Measure the error of `estimate` on the draws of `simulate`, in bounded memory.
+
+    Args:
+        scenario: The true signal, noise and converter. All points of a sweep share their
+            noise, so their sampling errors are correlated.
+        trials: The number of trials at each point.
+        seed: One seed gives one result, whatever the executor and its number of workers.
+        executor: Any `concurrent.futures.Executor`. It is left running; on an error or
+            an interrupt the tasks that have not started are cancelled.
+        progress: Whether to show a bar. By default a run of over a second shows one in
+            a terminal or in JupyterLab, and none in batch execution.
+
+    Warns:
+        IrregularWarning: If the model has grating lobes or aliases.
+
+    >>> import onebit as ob
+    >>> scenario = ob.Scenario.from_snr(ob.ULA(16), np.deg2rad(10), snr_db=20)
+    >>> run = monte_carlo(scenario, trials=5000)
+    >>> print(f"{run.rmse / ob.mcrb(scenario).rmse:.1f}", run.outlier_rate)
+    1.0 0.0
+    """
+    trials, seed = checked_run(scenario, trials, seed)
+    if executor is not None:
+        _validate.instance(
+            "executor", executor, Executor, "ProcessPoolExecutor(), or client.get_executor()"
+        )
+    model, shape, total = scenario.model, scenario.shape, scenario._size * trials
+    _limits.refuse_above(
+        _limits.WORK, total * model.n, "points times trials times N", "run fewer trials"
+    )
+    PeakSearch.check_size(model)
+    warn_if_ambiguous(model)
+    _ = model.lobe_width  # cached now, so that workers do not each repeat it
+    sums = np.zeros((6, scenario._size))
+    results = in_order(_run, _tasks(scenario, trials, seed), executor)
+    with progress_bar(total, progress) as advance, closing(results):
+        for points, done, part in results:
+            sums[:, points] += part
+            advance(done)
+    errors, squares, fourths, inside, local_squares, local_fourths = sums
+    rmse, interval = _root_mean(np.full_like(inside, trials), squares, fourths, shape)
+    local, local_interval = _root_mean(inside, local_squares, local_fourths, shape)
+    return MonteCarlo(
+        rmse=rmse,
+        rmse_interval=interval,
+        bias=shaped(errors / trials, shape),
+        outlier_rate=shaped((trials - inside) / trials, shape),
+        local_rmse=local,
+        local_rmse_interval=local_interval,
+        trials=trials,
+    )

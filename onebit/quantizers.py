@@ -1,0 +1,207 @@
+"""Converters, and the statistics of their output for a Gaussian input."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from . import _gaussian, _limits, _validate
+from ._arrays import Complex, Real, blocks
+
+
+class Converter(ABC):
+    """One real function q, applied to both parts of x - `offset`.
+
+    Call it on complex samples to convert them. Its other methods describe q(s + sigma X)
+    for one real part, with X a unit normal; they are all that the bounds need.
+
+    Attributes:
+        offset: Subtracted before q: one complex value or one per sample.
+        steps: The number of jumps in q, which sets the cost of its statistics.
+    """
+
+    offset: Complex = _validate.frozen(np.zeros(()), complex)
+    steps: int = 1
+
+    def __call__(self, x: ArrayLike) -> Complex:
+        """Convert complex samples, whose last axis is the sample index."""
+        samples = _validate.numeric("x", x)
+        _validate.one_or_each("offset", self.offset, samples.shape[-1] if samples.ndim else 1)
+        shifted = np.ascontiguousarray(samples - self.offset, dtype=complex)
+        return self.transfer(shifted.view(float)).view(complex).reshape(samples.shape)
+
+    @abstractmethod
+    def transfer(self, x: Real) -> Real:
+        """Return q(x) for real x."""
+
+    @abstractmethod
+    def mean(self, s: Real, sigma: Real) -> Real:
+        """Return the output's mean."""
+
+    @abstractmethod
+    def variance(self, s: Real, sigma: Real) -> Real:
+        """Return the output's variance."""
+
+    @abstractmethod
+    def covariance(self, s1: Real, sigma1: Real, s2: Real, sigma2: Real, r: Real) -> Real:
+        """Return the covariance of two outputs whose inputs have correlation r."""
+
+    @abstractmethod
+    def hermite(self, s: Real, sigma: Real) -> Iterator[Real]:
+        """Yield the output's normalised Hermite coefficients of order 1, 2, ..."""
+
+    @abstractmethod
+    def log_information(self, s: Real, sigma: Real) -> Real:
+        """Return the log of the Fisher information that the output holds on s."""
+
+
+class Quantizer(Converter):
+    """A staircase, applied to the real and to the imaginary part.
+
+    An input equal to a threshold takes the level above it, as in equation (4).
+
+    Args:
+        thresholds: Increasing decision thresholds, in the units of the input.
+        levels: Increasing output levels, one more than there are thresholds.
+
+    >>> Quantizer([-1, 0, 1], [-3, -1, 1, 3])([0.2 - 5j, 1 + 0j])
+    array([1.-3.j, 3.+1.j])
+    """
+
+    def __init__(self, thresholds: ArrayLike, levels: ArrayLike) -> None:
+        self.thresholds = _validate.real("thresholds", thresholds, _limits.THRESHOLDS)
+        self.levels = _validate.real("levels", levels, _limits.THRESHOLDS + 1)
+        for name, values in (("thresholds", self.thresholds), ("levels", self.levels)):
+            if values.ndim != 1 or values.size == 0 or (np.diff(values) <= 0).any():
+                raise ValueError(
+                    f"{name}={np.array2string(values, threshold=8)} is not a strictly increasing "
+                    "list; pass at least one value, sorted and without repeats"
+                )
+        self.steps = self.thresholds.size
+        if self.levels.size != self.steps + 1:
+            raise ValueError(
+                f"levels has {self.levels.size} values for {self.steps} thresholds; "
+                f"pass {self.steps + 1} levels"
+            )
+        # q(x) is a constant plus the sum of weight * sign(x - threshold).
+        self._weights = np.diff(self.levels) / 2
+
+    def _standardised(self, s: Real, sigma: Real) -> Real:
+        """Distances above the thresholds, in standard deviations, on a new last axis."""
+        return (s[..., None] - self.thresholds) / sigma[..., None]
+
+    def transfer(self, x: Real) -> Real:
+        """Return the level of each real input."""
+        return self.levels[np.searchsorted(self.thresholds, x, side="right")]
+
+    def mean(self, s: Real, sigma: Real) -> Real:
+        """Return the output's mean, equation (66) summed over the thresholds."""
+        h = self._standardised(s, sigma) / math.sqrt(2)
+        # Distant thresholds count as a whole level less a tail, near ones through erf.
+        # Neither a faint signal nor a faint tail is then lost beside a term of order 1.
+        above, below = (h >= 1).sum(axis=-1), (h > -1).sum(axis=-1)
+        rest = np.where(np.abs(h) < 1, special.erf(h), -np.sign(h) * special.erfc(np.abs(h)))
+        result: Real = (self.levels[above] + self.levels[below]) / 2 + self._sum(rest)
+        return result
+
+    def _sum(self, values: Real) -> Real:
+        total: Real = np.einsum("...t,t->...", values, self._weights)
+        return total
+
+    def variance(self, s: Real, sigma: Real) -> Real:
+        """Return the output's variance, as a sum of positive terms."""
+        h = self._standardised(s, sigma)
+        under = self._weights * special.ndtr(-h)
+        return 4 * self._sum(special.ndtr(h) * (2 * np.cumsum(under, axis=-1) - under))
+
+    def covariance(self, s1: Real, sigma1: Real, s2: Real, sigma2: Real, r: Real) -> Real:
+        """Return the covariance of two outputs, by Price's theorem."""
+        h, k = self._standardised(s1, sigma1), self._standardised(s2, sigma2)
+        total = np.zeros(np.broadcast_shapes(h.shape[:-1], k.shape[:-1], r.shape))
+        for some in blocks(self.steps, total.size * self.steps):
+            each = _gaussian.sign_covariance(
+                h[..., some, None], k[..., None, :], r[..., None, None]
+            )
+            total += np.einsum("...t,t->...", self._sum(each), self._weights[some])
+        return total
+
+    def hermite(self, s: Real, sigma: Real) -> Iterator[Real]:
+        """Yield the output's normalised Hermite coefficients of order 1, 2, ..."""
+        return map(self._sum, _gaussian.sign_hermite(self._standardised(s, sigma)))
+
+    def log_information(self, s: Real, sigma: Real) -> Real:
+        """Return the log of the Fisher information on s: log ψ of (59) for one bit."""
+        edges = -self._standardised(s, sigma)
+        end = np.full((*edges.shape[:-1], 1), np.inf)
+        cells = _gaussian.log_cell_information(
+            np.concatenate([-end, edges], axis=-1), np.concatenate([edges, end], axis=-1)
+        )
+        result: Real = np.logaddexp.reduce(cells, axis=-1) - 2 * np.log(sigma)
+        return result
+
+    def __repr__(self) -> str:
+        return f"Quantizer(<{self.levels.size} levels>)"
+
+
+class OneBit(Quantizer):
+    """The signs of the two parts of x - offset, equation (3), with sign(0) = +1.
+
+    Args:
+        offset: The comparators' thresholds as a complex number, in the units of the
+            input. One value, or one for each sample.
+
+    >>> OneBit()([0.3 - 2j, 0j])
+    array([1.-1.j, 1.+1.j])
+    """
+
+    def __init__(self, offset: ArrayLike = 0) -> None:
+        super().__init__([0], [-1, 1])
+        self.offset = _validate.complex_("offset", offset, _limits.SAMPLES)
+        _validate.one_or_each("offset", self.offset)
+
+    def transfer(self, x: Real) -> Real:
+        """Return the sign of each real input."""
+        signs: Real = np.copysign(1.0, x + 0.0)  # adding 0 turns -0 into +0
+        return signs
+
+    def __repr__(self) -> str:
+        return f"OneBit({np.array2string(self.offset, separator=', ', threshold=8)})"
+
+
+class Unquantized(Converter):
+    """No quantizer: the estimator sees x itself.
+
+    >>> Unquantized()([0.3 - 2j])
+    array([0.3-2.j])
+    """
+
+    def transfer(self, x: Real) -> Real:
+        """Return x."""
+        return x
+
+    def mean(self, s: Real, sigma: Real) -> Real:
+        """Return s."""
+        return s
+
+    def variance(self, s: Real, sigma: Real) -> Real:
+        """Return sigma squared."""
+        return np.ones_like(s) * sigma**2
+
+    def covariance(self, s1: Real, sigma1: Real, s2: Real, sigma2: Real, r: Real) -> Real:
+        """Return the covariance of the inputs."""
+        result: Real = np.ones_like(s1) * r * sigma1 * sigma2
+        return result
+
+    def hermite(self, s: Real, sigma: Real) -> Iterator[Real]:
+        """Yield sigma, the only coefficient of a straight line."""
+        yield np.ones_like(s) * sigma
+
+    def log_information(self, s: Real, sigma: Real) -> Real:
+        """Return the log of 1 / sigma squared."""
+        return np.zeros_like(s) - 2 * np.log(sigma)
+
+    def __repr__(self) -> str:
+        return "Unquantized()"
