@@ -1,0 +1,48 @@
+title: onebit
+author: the onebit contributors
+copyright: "2026"
+only_build_toc_files: true
+exclude_patterns: [.venv, _build, tests, out, dist, "**.ipynb_checkpoints"]
+bibtex_bibfiles: [book/references.bib]
+
+execute:
+  execute_notebooks: inline
+  timeout: 600
+  stderr_output: warn
+
+parse:
+  myst_enable_extensions: [colon_fence, dollarmath]
+
+html:
+  home_page_in_navbar: true
+
+launch_buttons:
+  binderhub_url: ""
+  colab_url: ""
+
+latex:
+  use_jupyterbook_latex: false
+  latex_documents:
+    targetname: onebit.tex
+
+sphinx:
+  recursive_update: true
+  extra_extensions: [sphinx.ext.autodoc, sphinx.ext.napoleon, sphinx-mathjax-offline]
+  local_extensions:
+    book_figures: tools
+  config:
+    nb_eval_name_regex: ".*"
+    nb_ipywidgets_js: {}
+    nb_render_markdown_format: myst
+    nb_execution_raise_on_error: true
+    nb_execution_show_tb: true
+    nb_code_prompt_show: "Show the code"
+    nb_code_prompt_hide: "Hide the code"
+    myst_heading_anchors: 3
+    numfig: false
+    autodoc_member_order: bysource
+    autodoc_typehints: none
+    napoleon_use_ivar: true
+    html_static_path: [book/_static]
+    html_theme_options:
+      navbar_persistent: []
