@@ -44,5 +44,6 @@ sphinx:
     autodoc_typehints: none
     napoleon_use_ivar: true
     html_static_path: [book/_static]
+    html_css_files: [onebit.css]
     html_theme_options:
       navbar_persistent: []

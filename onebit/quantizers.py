@@ -188,7 +188,7 @@ class Unquantized(Converter):
 
     def variance(self, s: Real, sigma: Real) -> Real:
         """Return sigma squared."""
-        return np.ones_like(s) * sigma**2
+        return np.broadcast_to(sigma**2, s.shape)
 
     def covariance(self, s1: Real, sigma1: Real, s2: Real, sigma2: Real, r: Real) -> Real:
         """Return the covariance of the inputs."""

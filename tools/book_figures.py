@@ -5,6 +5,7 @@ any notebook front end. Here the image gains its alt text and, on the web, the p
 a figure that takes over the cell's label.
 """
 
+from itertools import count
 from typing import Any
 
 from docutils import nodes
@@ -25,6 +26,7 @@ class Figures(SphinxPostTransform):
     default_priority = 3
 
     def run(self, **kwargs: Any) -> None:
+        numbers = count(1)
         for bundle in list(self.document.findall(nodes.container)):
             forms = _forms(bundle)
             if "image/png" not in forms or "text/plain" not in forms:
@@ -37,7 +39,8 @@ class Figures(SphinxPostTransform):
             if words is None or self.app.builder.format != "html":
                 continue
             cell = bundle.parent.parent
-            figure = nodes.figure(ids=cell["ids"], classes=["onebit-figure"])
+            ids = cell["ids"] or [f"figure-{next(numbers)}"]
+            figure = nodes.figure(ids=ids, classes=["onebit-figure"])
             cell["ids"] = []
             bundle.parent.insert(bundle.parent.index(bundle), figure)
             bundle.parent.remove(bundle)
