@@ -201,7 +201,7 @@ class Unquantized(Converter):
 
     def log_information(self, s: Real, sigma: Real) -> Real:
         """Return the log of 1 / sigma squared."""
-        return np.zeros_like(s) - 2 * np.log(sigma)
+        return np.broadcast_to(-2 * np.log(sigma), s.shape)
 
     def __repr__(self) -> str:
         return "Unquantized()"

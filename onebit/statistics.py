@@ -31,6 +31,7 @@ class Moments:
     _scenario: Scenario = field(repr=False)
 
     @cached_property
+    @np.errstate(under="ignore")
     def covariance(self) -> Real:
         """K, the covariance of the stacked parts (Re z, Im z), with shape ``(..., 2N, 2N)``.
 
@@ -58,6 +59,7 @@ class Moments:
                 result[rows, i, k] = result[rows, k, i] = pair
         return result.reshape(*scenario.shape, size, size)
 
+    @np.errstate(under="ignore")
     def _product(self, sign: int) -> Complex:
         """Return E[z (Re z + sign j Im z)ᵀ]."""
         n, k = self.mean.shape[-1], self.covariance

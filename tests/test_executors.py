@@ -1,0 +1,111 @@
+"""One seed gives one result on any executor; long runs show progress and can be stopped."""
+
+import io
+import multiprocessing
+import os
+import signal
+import sys
+import time
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from dataclasses import asdict
+
+import pytest
+from numpy.testing import assert_equal
+
+import onebit as ob
+from onebit import _running
+from onebit.paper import tone_scenario
+
+SCENARIO = tone_scenario(2, snr_db=[0, 10, 20])
+TRIALS = 120_000  # nine tasks
+
+
+@pytest.fixture(scope="module")
+def serial():
+    return asdict(ob.monte_carlo(SCENARIO, TRIALS, seed=7))
+
+
+def run(executor):
+    return asdict(ob.monte_carlo(SCENARIO, TRIALS, seed=7, executor=executor))
+
+
+def test_threads(serial):
+    with ThreadPoolExecutor(3) as pool:
+        assert_equal(run(pool), serial)
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_processes(serial, workers):
+    with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as pool:
+        assert_equal(run(pool), serial)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="kills a worker with a POSIX signal")
+def test_dask_with_and_without_a_lost_worker(serial):
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        distributed.Client(cluster) as client,
+        ThreadPoolExecutor(1) as background,
+    ):
+        assert_equal(run(client.get_executor()), serial)
+
+        pids = client.run(os.getpid)
+        running = background.submit(run, client.get_executor(pure=False))
+        victim = None
+        while victim is None:
+            assert not running.done(), "the run ended before a worker could be killed"
+            victim = next((w for w, tasks in client.processing().items() if len(tasks) > 1), None)
+            time.sleep(0.01)
+        os.kill(pids[victim], signal.SIGKILL)
+        assert not running.done()
+        assert_equal(running.result(timeout=300), serial)
+        assert pids[victim] not in client.run(os.getpid).values()
+
+
+def test_an_interrupt_cancels_what_has_not_started():
+    class Interrupted(Executor):
+        def __init__(self):
+            self.futures = []
+
+        def submit(self, work, task):
+            self.futures.append(Future())
+            if len(self.futures) == 1:
+                self.futures[0].set_exception(KeyboardInterrupt())
+            return self.futures[-1]
+
+    executor = Interrupted()
+    with pytest.raises(KeyboardInterrupt):
+        ob.monte_carlo(SCENARIO, 10**9, executor=executor)
+    assert 1 < len(executor.futures) <= 256  # of about 50,000 tasks
+    assert all(future.cancelled() for future in executor.futures[1:])
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_a_bar_shows_in_a_terminal_only(monkeypatch, terminal):
+    class Stream(io.StringIO):
+        def isatty(self):
+            return terminal
+
+    monkeypatch.setattr(sys, "stderr", Stream())
+    monkeypatch.setattr(_running, "_QUIET_SECONDS", 0)
+    ob.monte_carlo(SCENARIO, 100)
+    assert ("trial" in sys.stderr.getvalue()) == terminal
+
+
+@pytest.mark.parametrize("interactive", [True, False], ids=["front end", "batch"])
+def test_a_bar_shows_in_a_kernel_only_if_someone_is_there(interactive):
+    from jupyter_client.manager import run_kernel
+
+    messages = []
+    code = (
+        "import onebit as ob; ob._running._QUIET_SECONDS = 0\n"
+        "run = ob.monte_carlo(ob.Scenario(ob.ULA(4), 0, 1), 10)"
+    )
+    with run_kernel() as kernel:
+        reply = kernel.execute_interactive(
+            code, allow_stdin=interactive, output_hook=messages.append, timeout=120
+        )
+    assert reply["content"]["status"] == "ok"
+    assert any(m["msg_type"] in ("display_data", "stream") for m in messages) == interactive
