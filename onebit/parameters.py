@@ -129,7 +129,7 @@ def optional(rule: Rule) -> Rule:
     """A value that follows `rule`, or None (also written as nothing, ``None`` or ``null``)."""
 
     def either(value: object) -> Any:
-        absent = value is None or (isinstance(value, str) and value in ("", "None", "null"))
+        absent = value is None or (isinstance(value, str) and value in ("", "None", "null", "~"))
         return None if absent else rule(value)
 
     return either

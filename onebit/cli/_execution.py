@@ -1,0 +1,85 @@
+"""Executing a chapter with papermill, in this interpreter's environment."""
+
+import logging
+import os
+import re
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import nbformat
+import papermill
+from jupyter_client.kernelspec import KernelSpecManager
+from jupyter_client.manager import AsyncKernelManager
+from nbclient.exceptions import DeadKernelError
+
+from ._chapters import Chapter, ChapterFailed
+
+_EVAL = re.compile(r"\{eval\}`([^`]+)`")
+_PROSE = "prose-values"
+_notebooks: Any = nbformat  # its functions have no annotations
+
+
+def _with_prose_cells(cells: list[Any]) -> list[Any]:
+    """Follow each text cell by one that evaluates its {eval} roles, as papermill does not."""
+    result = []
+    for cell in cells:
+        result.append(cell)
+        if cell.cell_type == "markdown" and (expressions := _EVAL.findall(cell.source)):
+            values = ", ".join(f"str({expression})" for expression in expressions)
+            source = f"display({{'application/json': [{values}]}}, raw=True)"
+            result.append(_notebooks.v4.new_code_cell(source, metadata={"tags": [_PROSE]}))
+    return result
+
+
+def _with_values_in_prose(cells: list[Any]) -> list[Any]:
+    """Write those values into the text, and drop the cells that computed them."""
+    result: list[Any] = []
+    for cell in cells:
+        if _PROSE in cell.metadata.get("tags", []):
+            words = _EVAL.split(result[-1].source)
+            words[1::2] = cell.outputs[-1].data["application/json"]
+            result[-1].source = "".join(words)
+        else:
+            result.append(cell)
+    return result
+
+
+def execute(chapter: Chapter, values: Mapping[str, object], folder: Path) -> None:
+    """Run the chapter; its figures, tables and executed notebook go into `folder`."""
+    from ..display._export import VARIABLE
+
+    class Manager(AsyncKernelManager):
+        """Starts this interpreter, whatever kernels named python3 the user has registered."""
+
+        def __init__(self, **options: Any) -> None:
+            own = KernelSpecManager(kernel_dirs=[])
+            super().__init__(kernel_spec_manager=own, transport_encryption="auto", **options)
+
+        async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
+            await super().start_kernel(env=os.environ | {VARIABLE: str(folder)}, **options)
+
+    notebook = _notebooks.read(chapter.path, as_version=4)
+    notebook.cells = _with_prose_cells(notebook.cells)
+    logging.getLogger("papermill").setLevel(logging.CRITICAL)
+    try:
+        notebook = papermill.execute_notebook(
+            notebook,
+            None,
+            parameters=dict(values),
+            progress_bar=sys.stderr.isatty(),
+            kernel_manager_class=Manager,
+            shutdown_kernel="immediate",
+        )
+    except papermill.PapermillExecutionError as error:
+        if error.ename == "KeyboardInterrupt":
+            raise KeyboardInterrupt from None
+        raise ChapterFailed(f"{chapter.name} stopped: {error.ename}: {error.evalue}") from None
+    except DeadKernelError:
+        raise ChapterFailed(
+            f"{chapter.name} stopped: its kernel died, perhaps out of memory"
+        ) from None
+    notebook.cells = _with_values_in_prose(notebook.cells)
+    notebook.metadata.papermill.update(input_path=chapter.path.name)
+    _notebooks.write(notebook, folder / f"{chapter.name}.ipynb")
