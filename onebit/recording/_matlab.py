@@ -1,0 +1,144 @@
+"""MATLAB files: SciPy reads versions up to 7, and h5py version 7.3."""
+
+import math
+import re
+import zlib
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array
+from ._source import (
+    WHOLE_FILE_BYTES,
+    Request,
+    Source,
+    Unreadable,
+    complex_fields,
+    from_array,
+    optional_package,
+    real_only,
+    truncated,
+)
+
+_RATE = re.compile(r"(.*\.)?(f_?s|samp(le|ling)?_?(rate|freq|frequency))(_?hz)?", re.IGNORECASE)
+
+
+class _Transposed:
+    """An HDF5 data set in MATLAB's own order of axes, which is the reverse of the stored one."""
+
+    def __init__(self, stored: Any) -> None:
+        self._stored, self.shape, self.dtype = stored, stored.shape[::-1], stored.dtype
+
+    def __getitem__(self, index: tuple[slice, ...]) -> Array:
+        return np.asarray(self._stored[(..., *index[::-1])]).T
+
+
+class _Joined:
+    """Two real variables, sliced like one complex array."""
+
+    dtype = np.dtype(complex)
+
+    def __init__(self, i: Any, q: Any) -> None:
+        self._parts, self.shape = (i, q), i.shape
+
+    def __getitem__(self, index: tuple[slice, ...]) -> Array:
+        return np.asarray(self._parts[0][index] + 1j * self._parts[1][index].astype(float))
+
+
+def _flatten(variables: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for name, value in variables.items():
+        if isinstance(value, dict):
+            yield from _flatten(value, f"{prefix}{name}.")
+        elif isinstance(value, np.ndarray | int | float) and np.asarray(value).dtype.kind in "iufc":
+            yield prefix + name, np.atleast_1d(value)
+
+
+def _classic(request: Request) -> dict[str, Any]:
+    """Load the variables. This format stores each one whole, at up to 2 GB."""
+    from scipy import io
+
+    listed = {name: math.prod(shape) for name, shape, _ in io.whosmat(request.path)}
+    wanted = list(listed)
+    if request.path.stat().st_size > WHOLE_FILE_BYTES:
+        arrays = [name for name in listed if listed[name] > 1]
+        if request.variable is None and len(arrays) > 1:
+            raise _several(arrays)
+        if request.variable is not None:
+            named = {name.strip().split(".")[0] for name in request.variable.split(",")}
+            wanted = [name for name in listed if name in named or _RATE.fullmatch(name)]
+    return dict(_flatten(io.loadmat(request.path, variable_names=wanted, simplify_cells=True)))
+
+
+def _hdf5(request: Request) -> dict[str, Any]:
+    h5py = optional_package("h5py")
+    found = {}
+
+    def visit(name: str, item: Any) -> None:
+        if not isinstance(item, h5py.Dataset) or name.startswith("#") or not item.shape:
+            return
+        if item.external or item.is_virtual:  # MATLAB writes neither; both name other files
+            return
+        kind = item.attrs.get("MATLAB_class", b"double")
+        kind = kind.decode() if isinstance(kind, bytes) else kind
+        if re.fullmatch(r"double|single|u?int\d+", kind) and not item.attrs.get("MATLAB_empty"):
+            found[name.replace("/", ".")] = _Transposed(item)
+
+    request.stack.enter_context(h5py.File(request.path, "r")).visititems(visit)
+    return found
+
+
+def _several(names: list[str]) -> Unreadable:
+    return Unreadable(
+        f"has several candidate variables, {names}; pass one as variable={names[0]!r}, "
+        "or the two parts as variable='I,Q'"
+    )
+
+
+def _is_complex(array: Any) -> bool:
+    return bool(array.dtype.kind == "c" or complex_fields(array.dtype))
+
+
+def _choose(variables: dict[str, Any], request: Request) -> Any:
+    arrays = [name for name, value in variables.items() if math.prod(value.shape) > 1]
+    if request.variable is not None:
+        names = [name.strip() for name in request.variable.split(",")]
+    else:
+        names = [name for name in arrays if _is_complex(variables[name])] or arrays
+        if sorted(name.lower() for name in names) == ["i", "q"]:
+            names.sort(key=str.lower)
+        elif len(names) > 1:
+            raise _several(names)
+    if not names:
+        raise Unreadable("has no numeric array; save the samples as a variable of their own")
+    if len(names) > 2 or not set(names) <= set(variables):
+        raise Unreadable(f"has no array variable={request.variable!r}; pass one of {arrays}")
+    chosen = [variables[name] for name in names]
+    if len(chosen) == 1:
+        if request.real is None and not _is_complex(chosen[0]):
+            raise real_only(", or variable='I,Q' to name two variables")
+        return chosen[0]
+    if chosen[0].shape != chosen[1].shape or any(map(_is_complex, chosen)):
+        raise Unreadable(f"cannot join {names}; pass two real variables of one shape")
+    return _Joined(*chosen)
+
+
+def open_matlab(request: Request) -> Source:
+    """Open the one complex variable, or the one named, with a scalar such as ``fs`` as its rate."""
+    from scipy.io import matlab
+
+    try:
+        version = matlab.matfile_version(str(request.path), appendmat=False)[0]
+        variables = (_hdf5 if version == 2 else _classic)(request)
+    except (Unreadable, PermissionError):
+        raise
+    except (matlab.MatReadError, OSError, ValueError, TypeError, IndexError, zlib.error) as error:
+        raise truncated(f"it cannot be read as a MATLAB file ({error})") from error
+    rates = {
+        float(value[(slice(None),)].item())
+        for name, value in variables.items()
+        if _RATE.fullmatch(name) and math.prod(value.shape) == 1 and not _is_complex(value)
+    }
+    source = from_array(_choose(variables, request), request.real, request.time_axis)
+    return replace(source, sample_rate=rates.pop() if len(rates) == 1 else None)

@@ -1,0 +1,228 @@
+"""One function that reads every format."""
+
+import math
+import os
+import reprlib
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+from scipy import fft
+
+from .. import _limits, _validate
+from .._arrays import Array, Complex
+from ._binary import RAW_TYPES, open_npy, open_raw
+from ._csv import open_csv
+from ._matlab import open_matlab
+from ._sigmf import ARCHIVES, open_sigmf
+from ._source import Request, Source, Unreadable
+from ._wav import open_wav
+
+FORMATS: dict[str, Callable[[Request], Source]] = {
+    "sigmf": open_sigmf,
+    **dict.fromkeys(RAW_TYPES, open_raw),
+    "wav": open_wav,
+    "npy": open_npy,
+    "mat": open_matlab,
+    "csv": open_csv,
+}
+_APPLIES_TO = {
+    "variable": ["mat"],
+    "columns": ["csv"],
+    "decimal": ["csv"],
+    "time_axis": ["npy", "mat"],
+    "real": ["sigmf", "wav", "npy", "mat", "csv"],
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """The result of `read_recording`.
+
+    Attributes:
+        samples: Complex, with shape (time,) for one channel and (time, channels) for more.
+        sample_rate: In Hz. It is None only for several channels of unknown rate, since the
+            snapshots of an array need none.
+        start: The place of the first of `samples` in the file, counted from 0.
+        total: The samples that each channel has in the whole file. It is None for a CSV
+            file that goes on past `samples`, because the rest has not been read.
+        name: The file's name, without its folder.
+        format: The format that it was read as.
+        centre_frequency: The receiver's tuning at `start` in Hz, if SigMF metadata gives it.
+        description: SigMF's ``core:description``. Treat it as untrusted text.
+    """
+
+    samples: Complex = field(repr=False)
+    sample_rate: float | None
+    start: int = 0
+    total: int | None = None
+    name: str = ""
+    format: str = ""
+    centre_frequency: float | None = None
+    description: str = ""
+
+
+def _format(path: Path, given: str | None) -> str:
+    if given is None and path.name.lower().endswith((*ARCHIVES, ".sigmf-meta", ".sigmf-data")):
+        return "sigmf"
+    name = (path.suffix if given is None else str(given)).lower().lstrip(".")
+    name = "csv" if name == "tsv" else name
+    if name not in FORMATS:
+        what = f"the extension of {path.name!r}" if given is None else f"format={given!r}"
+        raise ValueError(f"{what} is unknown; pass format as one of {', '.join(FORMATS)}")
+    return name
+
+
+def _check_options(request: Request) -> None:
+    choices = {"decimal": (".", ","), "real": ("pairs", "analytic"), "time_axis": (0, 1)}
+    for option, formats in _APPLIES_TO.items():
+        value = getattr(request, option)
+        if value is not None and request.format not in formats:
+            raise ValueError(
+                f"{option}={value!r} does not apply to the format {request.format}; leave it out"
+            )
+        if value is not None and value not in choices.get(option, [value]):
+            raise ValueError(f"{option}={value!r} is unknown; pass one of {choices[option]}")
+    if request.variable is not None:
+        _validate.instance("variable", request.variable, str, "'iq'")
+    if request.columns is not None and not isinstance(request.columns, list | tuple):
+        raise TypeError(f"columns={request.columns!r} is not a list; pass one like ['I', 'Q']")
+
+
+def _stretch(
+    source: Source, start: int, count: int | None, at_most: int | None
+) -> tuple[Array, int | None]:
+    """Return the samples asked for and the length of the file, if that is now known."""
+    total = source.length
+    cure = "pass start and count to read a stretch"
+    limit = _limits.VALUES // source.channels
+    wanted = count or (max(1, at_most // source.channels) if at_most else limit + 1)
+    if total is None:  # one more sample shows whether the file goes on
+        _limits.refuse_above(limit, count or 0, "count", cure)
+        samples = source.read(start, start + wanted + 1)
+        if 0 < len(samples) <= wanted:
+            total = start + len(samples)
+        available = len(samples)
+    else:
+        available = total - start
+    if available < (count or 1):
+        asked = f"start={start}" + (f" with count={count}" if count else "")
+        held = "" if total is None else f" of {total:,} samples"
+        raise Unreadable(f"ends too soon: {asked} runs past its end{held}; pass a range inside it")
+    wanted = min(wanted, available)
+    _limits.refuse_above(limit, wanted, "the number of samples to read", cure)
+    samples = samples[:wanted] if source.length is None else source.read(start, start + wanted)
+    finite = np.isfinite(samples).all(axis=1)
+    if not finite.all():
+        raise Unreadable(
+            f"has NaN or infinity at sample {start + int(finite.argmin()):,}; check the format, "
+            "or pass start and count to read around it"
+        )
+    return samples, total
+
+
+def _analytic(values: Array) -> Complex:
+    """Return x + j H[x]: the positive frequencies doubled and the negative ones removed."""
+    spectrum = fft.rfft(values, axis=0)
+    spectrum[1 : (len(values) + 1) // 2] *= 2
+    return np.asarray(fft.ifft(spectrum, len(values), axis=0), complex)
+
+
+def _printable(text: str) -> str:
+    return "".join(c if c.isprintable() else " " if c.isspace() else "\ufffd" for c in text)
+
+
+def read_recording(
+    path: str | os.PathLike[str],
+    sample_rate: float | None = None,
+    format: str | None = None,
+    *,
+    start: int = 0,
+    count: int | None = None,
+    at_most: int | None = None,
+    variable: str | None = None,
+    columns: Sequence[str | int] | None = None,
+    decimal: Literal[".", ","] | None = None,
+    real: Literal["pairs", "analytic"] | None = None,
+    time_axis: Literal[0, 1] | None = None,
+) -> Recording:
+    """Read I/Q samples from SigMF, a raw file, WAV, ``.npy``, ``.mat`` or CSV.
+
+    Integers in SigMF, raw and WAV files are scaled to a full scale of 1. The other formats
+    keep their values. Only the stretch asked for is loaded, except from a compressed SigMF
+    archive or a MATLAB file older than version 7.3.
+
+    Args:
+        path: The file. For SigMF, either file of the pair or an archive.
+        sample_rate: In Hz. It overrides the file's, and one channel without any needs it.
+        format: One of sigmf, cu8, cs8, cs16, cf32, c64, cfile, wav, npy, mat and csv. By
+            default the extension, in any letter case.
+        start: The first sample to read, counted from 0.
+        count: Exactly how many to read; by default all that follow.
+        at_most: Without `count`, stop after this many values, all channels counted.
+            `Recording.total` then shows whether the file goes on.
+        variable: The MATLAB variable, as ``"iq"``, ``"capture.iq"`` or two parts ``"I,Q"``.
+        columns: CSV columns in the order I, Q, I, Q, ..., by heading or by number from 0.
+        decimal: The CSV decimal mark, needed only if every number reads both ways.
+        real: What real numbers are: ``"pairs"`` of I and Q, or a real signal whose
+            ``"analytic"`` form is wanted. The FFT that makes it distorts the stretch's ends.
+        time_axis: The axis of time in a ``.npy`` or MATLAB matrix. By default it is 0, and
+            a matrix that is wider than it is long is refused.
+
+    Raises:
+        ValueError: If the file is truncated, ambiguous or not I/Q, or the stretch runs past
+            its end. The message names the option that settles it.
+        OSError: If the file is missing or cannot be opened.
+        ImportError: If SigMF or MATLAB 7.3 is read without the extra ``recording``.
+
+    >>> from tempfile import TemporaryDirectory
+    >>> with TemporaryDirectory() as folder:
+    ...     np.array([0, 0, 16384, -8192, 0, 0], "<i2").tofile(f"{folder}/capture.cs16")
+    ...     recording = read_recording(f"{folder}/capture.cs16", 2e6, start=1, count=1)
+    >>> recording.samples, recording.total
+    (array([0.5-0.25j]), 3)
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"path={reprlib.repr(path)} is not a path; pass a file's name")
+    file = Path(os.path.expanduser(path))
+    if sample_rate is not None:
+        sample_rate = _validate.positive("sample_rate", sample_rate)
+    start = _validate.integer("start", start, least=0)
+    count = None if count is None else _validate.integer("count", count, least=1)
+    at_most = None if at_most is None else _validate.integer("at_most", at_most, least=1)
+    if not file.is_file():
+        cause = "is not a regular file" if file.exists() else "does not exist"
+        raise FileNotFoundError(f"path={os.fspath(path)!r} {cause}; pass the name of a recording")
+    name = _format(file, format)
+    with ExitStack() as stack:
+        request = Request(file, name, start, variable, columns, decimal, real, time_axis, stack)
+        _check_options(request)
+        try:
+            if file.stat().st_size == 0:
+                raise Unreadable("is empty, so it is truncated; copy or record it again")
+            source = FORMATS[name](request)
+            stated = source.sample_rate
+            if sample_rate is None and stated is not None and 0 < stated < math.inf:
+                sample_rate = float(stated)
+            if sample_rate is None and source.channels == 1:
+                raise Unreadable(
+                    "does not state one usable sample rate; pass sample_rate in Hz "
+                    "(sample_rate_hz in the recording chapter)"
+                )
+            samples, total = _stretch(source, start, count, at_most)
+        except Unreadable as error:
+            raise ValueError(f"{file.name!r} {_printable(str(error))}") from error.__cause__
+    samples = samples if np.iscomplexobj(samples) else _analytic(samples)
+    return Recording(
+        samples[:, 0] if source.channels == 1 else samples,
+        sample_rate,
+        start,
+        total,
+        _printable(file.name),
+        name,
+        source.centre_frequency,
+        _printable(source.description),
+    )

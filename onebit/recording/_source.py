@@ -1,0 +1,142 @@
+"""What every format is asked for and gives back, and the step from stored numbers to I/Q."""
+
+import importlib
+import math
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array
+
+WHOLE_FILE_BYTES = 1 << 28  # the most that is loaded for a format that cannot be read in part
+
+_FIELD_NAMES = [("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q")]
+
+
+@dataclass(frozen=True)
+class Request:
+    """The file and the caller's options. Whatever is put on `stack` is closed after the read."""
+
+    path: Path
+    format: str
+    start: int
+    variable: str | None
+    columns: Sequence[str | int] | None
+    decimal: str | None
+    real: str | None
+    time_axis: int | None
+    stack: ExitStack
+
+
+@dataclass(frozen=True)
+class Source:
+    """An opened file.
+
+    Attributes:
+        read: Returns samples [start, stop) as (time, channels), or fewer if the file ends.
+        length: The samples in each channel, if that is known without reading them.
+    """
+
+    read: Callable[[int, int], Array]
+    length: int | None
+    channels: int
+    sample_rate: float | None = None
+    centre_frequency: float | None = None
+    description: str = ""
+
+
+class Unreadable(ValueError):
+    """A fault in a file, worded to follow the file's name."""
+
+
+def optional_package(name: str) -> Any:
+    """Import a package of the extra ``recording``, or say how to get it."""
+    try:
+        return importlib.import_module(name)
+    except ImportError as error:
+        raise ImportError(
+            f"this file needs the package {name}, which comes with onebit's extra 'recording'; "
+            """run pip install ".[recording]" in onebit's repository"""
+        ) from error
+
+
+def truncated(evidence: str) -> Unreadable:
+    """Return the error for a file that stops early."""
+    return Unreadable(f"is truncated or damaged: {evidence}; copy or record it again")
+
+
+def real_only(more: str = "") -> Unreadable:
+    """Return the error for data without a quadrature part."""
+    return Unreadable(
+        "holds only real numbers, and I/Q samples are needed; pass real='pairs' if neighbouring "
+        f"values are I and Q, or real='analytic' to form I/Q from a real signal{more}"
+    )
+
+
+def full_scale(values: Array) -> Array:
+    """Scale integers so that their type's range is [-1, 1); leave floats as they are."""
+    if values.dtype.kind not in "iu":
+        return values
+    half = 2.0 ** (8 * values.dtype.itemsize - 1)
+    scaled: Array = values / half - (values.dtype.kind == "u")
+    return scaled
+
+
+def complex_fields(dtype: np.dtype[Any]) -> list[str] | None:
+    """Return the names of the real and imaginary fields of a record type, if it has them."""
+    names = {name.lower(): name for name in dtype.names or () if dtype[name].kind in "iuf"}
+    pair = next((pair for pair in _FIELD_NAMES if set(pair) == set(names)), None)
+    return pair and [names[part] for part in pair]
+
+
+def _time_axis(shape: tuple[int, ...], given: int | None) -> int:
+    if given is not None and len(shape) > 1:
+        return given
+    if math.prod(shape) == max(shape):
+        return shape.index(max(shape))
+    if shape[1] > shape[0]:
+        raise Unreadable(
+            f"has shape {shape}, so more channels than samples; pass time_axis=1 if time runs "
+            "along each row, or time_axis=0 if it does run down the columns"
+        )
+    return 0
+
+
+def from_array(
+    array: Any,
+    real: str | None,
+    time_axis: int | None,
+    convert: Callable[[Array], Array] = np.asarray,
+) -> Source:
+    """Wrap anything with a shape, a dtype and slicing. Only the rows asked for are touched."""
+    shape, fields = tuple(array.shape), complex_fields(array.dtype)
+    if not fields and array.dtype.kind not in "iufc":
+        raise Unreadable(f"holds values of type {array.dtype}; save the samples as numbers")
+    if not shape or 0 in shape:
+        raise Unreadable("holds no samples; pass another file")
+    is_real = not fields and array.dtype.kind != "c"
+    if is_real and real is None:
+        raise real_only()
+    pairs = is_real and real == "pairs"
+    if sum(n > 1 for n in shape) > 2 + (pairs and shape[-1] == 2):
+        raise Unreadable(f"has shape {shape}; save it as (samples,) or (samples, channels)")
+    axis = _time_axis(shape, time_axis)
+    width = math.prod(shape) // shape[axis]
+    step = 2 if pairs and width == 1 else 1
+    if pairs and (shape[axis] if step == 2 else width) % 2:
+        raise Unreadable(f"has shape {shape}, which real='pairs' cannot split into I and Q")
+
+    def read(start: int, stop: int) -> Array:
+        index = (*[slice(None)] * axis, slice(step * start, step * stop))
+        values = np.moveaxis(np.asarray(array[index]), axis, 0).reshape(stop - start, -1)
+        with np.errstate(invalid="ignore"):  # the caller refuses NaN
+            if fields:
+                values = np.stack([values[name] for name in fields], -1).reshape(len(values), -1)
+            values = np.array(convert(values), float if is_real or fields else complex, order="C")
+        return values.view(complex) if pairs or fields else values
+
+    return Source(read, shape[axis] // step, width * step // 2 if pairs else width)
