@@ -5,12 +5,14 @@ Angles are radians, frequencies Hz and times seconds.
 
 from ._warnings import IrregularWarning
 from .ambiguity import af, maf
+from .aware import estimate_aware
 from .bounds import Bound, mcrb
 from .estimation import estimate
 from .fisher import crb
 from .models import ULA, LinearArray, Model, Tone
 from .noise import BandLimited, Covariance, Noise, White
 from .performance import MonteCarlo, monte_carlo
+from .prediction import Prediction, predict_rmse
 from .quantizers import Converter, OneBit, Quantizer, Unquantized
 from .scenario import Scenario
 from .simulation import simulate
@@ -31,6 +33,7 @@ __all__ = [
     "MonteCarlo",
     "Noise",
     "OneBit",
+    "Prediction",
     "Quantizer",
     "Scenario",
     "Tone",
@@ -39,9 +42,11 @@ __all__ = [
     "af",
     "crb",
     "estimate",
+    "estimate_aware",
     "maf",
     "mcrb",
     "moments",
     "monte_carlo",
+    "predict_rmse",
     "simulate",
 ]

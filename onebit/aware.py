@@ -1,0 +1,193 @@
+"""The maximum-likelihood estimator that knows about the one-bit quantizer."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import fft
+
+from . import _limits, _validate
+from ._arrays import Array, Complex, Mask, Real, blocks, parts, phasor, shaped
+from ._probit import Signs, climb, mills
+from ._search import PeakSearch, _fft_lattice
+from ._warnings import warn_if_ambiguous
+from .estimation import checked_samples
+from .models import Model
+from .noise import Noise
+from .quantizers import OneBit
+from .scenario import _WHITE, _check_parts
+
+_DENSITY = 4  # grid points per 1/span
+_CAP_RANGE_DB = (-20, 60)
+_OFFSET_RANGE = 3000.0  # in noise deviations; no amplitude under the cap reaches further
+_TIE = 1e-9
+
+
+class _Grid:
+    """Trial values of u, and the correlator's power at them."""
+
+    def __init__(self, model: Model) -> None:
+        PeakSearch.check_size(model)
+        low, high = model._u_interval
+        self._x, self._lattice = model._centred, _fft_lattice(model)
+        if self._lattice is None:
+            self.u = np.linspace(low, high, math.ceil((high - low) * model._span * _DENSITY) + 2)
+            self.width = max(self.u.size, model.n)
+        else:
+            self._length = fft.next_fast_len(_DENSITY * int(self._lattice.slots.max()))
+            step = 1 / (self._length * self._lattice.spacing)
+            self.u = low + step * np.arange(math.floor((high - low) / step) + 1)
+            self.width = max(self.u.size, self._length)
+
+    def power(self, z: Complex) -> Real:
+        """Return the squared magnitude of the correlator, with shape (rows, grid points)."""
+        if self._lattice is None:
+            pieces = blocks(self.u.size, self._x.size, 1 << 18)
+            c = np.hstack([z @ phasor(-self._x[:, None] * self.u[some]) for some in pieces])
+        else:
+            padded = np.zeros((len(z), self._length), complex)
+            np.add.at(padded.T, self._lattice.slots, (z * phasor(-self.u[0] * self._x)).T)
+            c = np.take(fft.fft(padded), np.arange(self.u.size), axis=1, mode="wrap")
+        return c.real**2 + c.imag**2
+
+
+def _peaks(power: Real, share: float) -> Mask:
+    """Mark the peaks that reach `share` of their row's highest."""
+    keep: Mask = power >= share * power.max(axis=1, keepdims=True)
+    keep[:, 1:] &= power[:, 1:] > power[:, :-1]
+    keep[:, :-1] &= power[:, :-1] >= power[:, 1:]
+    return keep
+
+
+def _starts(grid: _Grid, z: Array, weighted: Complex, plain: bool) -> Mask:
+    """Mark the grid points to climb from. `plain` means equal noise and no offsets."""
+    if z.shape[1] <= (6 if plain else 16):  # so few signs can favour a point on no peak
+        return np.ones((len(z), grid.u.size), bool)
+    if plain:
+        return _peaks(grid.power(weighted), 1 / 2)
+    # The weights suit a weak signal. A strong one makes noisy samples as good as quiet ones.
+    return _peaks(grid.power(weighted), 1 / 16) | _peaks(grid.power(z), 1 / 2)
+
+
+def _maximise(model: Model, grid: _Grid, z: Array, sigma: Real, offset: Real, cap: float) -> Real:
+    """Return the estimate for each row of z. Amplitudes are in units of the noise's RMS."""
+    scale = np.pi * model._span
+    gain = parts(z) / sigma
+    bar, x = gain * offset, model._centred * (2 / model._span)
+    # The likelihood's slope at zero amplitude is a correlator on these weighted signs.
+    pull = mills(-bar)
+    score = gain * pull
+    weighted = score[:, 0] + 1j * score[:, 1]
+    curvature = (gain * score * (pull - bar)).sum(axis=(1, 2)) / 2
+    plain = not offset.any() and np.ptp(sigma) == 0
+    rows, cells = np.nonzero(_starts(grid, z, weighted, plain))
+
+    low, high = model._u_interval
+    box = np.array([[cap - 40, -np.inf, low * scale], [cap, np.inf, high * scale]])
+    phi, cost = np.empty(rows.size), np.empty(rows.size)
+    for some in blocks(rows.size, model.n, 1 << 15):
+        i, u = rows[some], grid.u[cells[some]]
+        c = (weighted[i] * phasor(-u[:, None] * model._centred)).sum(axis=1)
+        amplitude = np.maximum(np.abs(c) / np.maximum(curvature[i], 1e-300), 1e-3)
+        start = np.stack([np.log(amplitude), np.angle(c), u * scale], axis=1)
+        point, cost[some] = climb(Signs(gain[i], bar[i], x), start, *box)
+        phi[some] = model.from_u(np.interp(point[:, 2], box[:, 2], (low, high)))
+
+    best = np.full(len(z), np.inf)
+    np.minimum.at(best, rows, cost)
+    beaten = cost > best[rows] + _TIE * (1 + np.abs(best[rows]))
+    away = phi - sum(model.interval) / 2
+    order = np.lexsort((np.abs(away) + 1e-6 * away, beaten, rows))  # equally near: the lower
+    return phi[order[np.unique(rows[order], return_index=True)[1]]]
+
+
+def _require_signs(z: Array) -> None:
+    wrong = (np.abs(z.real) != 1) | (np.abs(z.imag) != 1)
+    if wrong.any():
+        index = [int(i) for i in np.unravel_index(wrong.argmax(), z.shape)]
+        raise ValueError(
+            f"samples{index} is {z[tuple(index)]}, but one-bit samples are ±1 ± 1j; "
+            "take the signs with OneBit(offset)(x), or use estimate for other data"
+        )
+
+
+def estimate_aware(
+    model: Model,
+    samples: ArrayLike,
+    *,
+    noise: Noise = _WHITE,
+    offset: ArrayLike = 0,
+    max_snr_per_sample_db: float = 40.0,
+) -> Real:
+    r"""Return the maximum-likelihood estimate from independent signs, in radians or Hz.
+
+    With :math:`s = \beta a(\varphi) - \text{offset}`, it maximises over φ and β
+
+    .. math:: \sum_n \log\Phi(\sqrt2\, z_n^R s_n^R / \sigma_n)
+              + \log\Phi(\sqrt2\, z_n^I s_n^I / \sigma_n),
+
+    the log of the true probability (10), where R and I mark the two parts.
+
+    **Separable signs.** If a noiseless signal explains every sign, the likelihood rises for
+    ever with abs(β) and has no maximum. So abs(β) is capped. A maximum under the cap is
+    untouched by it. For separable signs the answer is the most likely φ at the cap, and as
+    the cap rises it tends to the φ whose signal clears its nearest threshold by the most.
+
+    The search climbs from every peak of a weighted correlator that is high enough to be a
+    contender, and is free of any grid. Unlike that of `estimate` it is not proved global.
+    Of peaks equally likely to within rounding, it takes the one nearest the interval's
+    middle, and of two equally near the lower.
+
+    Args:
+        model: The array or the sample times.
+        samples: Signs ±1 ± 1j, with shape ``(..., N)``.
+        noise: The noise before the comparators, which must be independent. With no offset,
+            its overall level matters only through the cap.
+        offset: The comparators' thresholds, as in `OneBit`: one complex value or one per
+            sample, in the units of the noise.
+        max_snr_per_sample_db: The cap on abs(β)²/(N σ²), where σ² is the mean noise
+            variance, from -20 to 60 dB. With offsets, keep it above the true SNR.
+
+    Warns:
+        IrregularWarning: If the model has grating lobes or aliases.
+
+    >>> import onebit as ob
+    >>> scenario = ob.Scenario.from_snr(ob.ULA(64), np.deg2rad(20), 30, quantizer=ob.OneBit(3))
+    >>> z = ob.simulate(scenario, trials=3)
+    >>> np.rad2deg(estimate_aware(scenario.model, z, offset=3)).round()
+    array([20., 20., 20.])
+    """
+    z = checked_samples(model, samples)
+    _require_signs(z)
+    variances = _check_parts(model, noise)
+    if not noise.independent:
+        raise ValueError(
+            f"estimate_aware needs independent samples, but noise={noise!r} is correlated; "
+            "pass White noise to ignore the correlation, or use estimate"
+        )
+    thresholds = OneBit(offset).offset
+    _validate.one_or_each("offset", thresholds, model.n)
+    cap_db = _validate.scalar("max_snr_per_sample_db", max_snr_per_sample_db)
+    if not _CAP_RANGE_DB[0] <= cap_db <= _CAP_RANGE_DB[1]:
+        raise ValueError(
+            f"max_snr_per_sample_db={cap_db:g} is out of range; "
+            f"pass a value from {_CAP_RANGE_DB[0]} to {_CAP_RANGE_DB[1]} dB"
+        )
+    rms = math.sqrt(variances.mean())
+    if (furthest := float(np.abs(thresholds).max())) > _OFFSET_RANGE * rms:
+        raise ValueError(
+            f"offset reaches {furthest:g}, over {_OFFSET_RANGE:g} times the noise's RMS of "
+            f"{rms:g}; pass noise=White(variance) in the same units"
+        )
+    grid, rows = _Grid(model), z.reshape(-1, model.n)
+    _limits.refuse_above(_limits.WORK, len(rows) * grid.width, "this search", "pass fewer rows")
+    sigma, levels = np.sqrt(variances / 2) / rms, parts(np.atleast_1d(thresholds) / rms)
+    phi = np.empty(len(rows))
+    with np.errstate(under="ignore", over="ignore"):
+        for some in blocks(len(rows), grid.width, 1 << 19):
+            phi[some] = _maximise(
+                model, grid, rows[some], sigma, levels, cap_db * math.log(10) / 20
+            )
+    warn_if_ambiguous(model)
+    result: Real = shaped(phi, z.shape[:-1])
+    return result

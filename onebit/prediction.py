@@ -1,0 +1,203 @@
+"""The estimator's error with outliers included, predicted without simulation."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from . import _limits
+from ._arrays import TINY, Complex, Index, Real, blocks, parts, phasor, shaped
+from ._correlation import QuadraticForm, real_correlation
+from ._saddlepoint import output_law, overtaking
+from ._search import PeakSearch
+from ._warnings import warn_if_ambiguous
+from .ambiguity import _correlate
+from .bounds import _influence
+from .models import Model
+from .scenario import Scenario, _require_scenario
+from .statistics import output_mean
+
+_DENSITY = 12  # grid points per 1/span, on which the lobes are found
+_NODES = np.linspace(-1, 1, 4001)[1::2]  # of the integral across the main lobe
+_WORK = 10**8  # points times lobes times samples: some minutes
+_CORRELATED_SAMPLES = 1024
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """The result of `predict_rmse`. Each value has the scenario's shape.
+
+    Attributes:
+        rmse: The root-mean-square error, outliers included, in radians or Hz.
+        outlier_rate: The chance of an estimate outside the main lobe, as `MonteCarlo`
+            defines it.
+    """
+
+    rmse: Real
+    outlier_rate: Real
+
+
+class _Interval:
+    """The values of u that the estimator can return. Even spacing bends them into a circle."""
+
+    def __init__(self, model: Model) -> None:
+        low, high = model._u_interval
+        self.period = math.inf if model._lattice is None else 1 / model._lattice.spacing
+        self.middle = (low + high) / 2
+        self.half = min(high - low, self.period) / 2  # of aliases, the most central is returned
+        self.closed = self.period - 2 * self.half < model.lobe_width / 2
+        cells = max(16, math.ceil(2 * self.half * model._span * _DENSITY))
+        self.grid = self.middle + self.half * np.linspace(-1, 1, cells + 1)
+
+    def shortest(self, shift: Real) -> Real:
+        """Remove whole periods from a difference in u."""
+        if math.isinf(self.period):
+            return shift
+        return shift - self.period * np.rint(shift / self.period)
+
+    def fold(self, u: Real) -> Real:
+        """Return the estimate when the correlator peaks at u: an alias, or the nearer end."""
+        away = u - self.middle
+        folded = self.middle + np.clip(self.shortest(away), -self.half, self.half)
+        return np.where(np.abs(away) <= self.half, u, folded)
+
+    def lobes(self, power: Real) -> tuple[Index, Real]:
+        """Cut `power` at its minima. Return each grid point's lobe, and each lobe's peak."""
+        rising = np.concatenate([[True], np.diff(power) > 0, [False]])
+        tops = np.flatnonzero(rising[:-1] & ~rising[1:])
+        label = np.cumsum(~rising[:-1] & rising[1:])
+        if self.closed and tops.size > 1 and (tops[0] == 0 or tops[-1] == power.size - 1):
+            label[label == tops.size - 1] = 0  # one lobe lies across the seam
+            tops = np.append(max(tops[0], tops[-1], key=power.__getitem__), tops[1:-1])
+        peaks = self.grid[tops]
+        inner = (tops > 0) & (tops < power.size - 1)
+        left, right = (power[tops[inner]] - power[tops[inner] + side] for side in (-1, 1))
+        peaks[inner] += (self.grid[1] - self.grid[0]) / 2 * (left - right) / (left + right)
+        return label, peaks
+
+
+def _threshold_correlation(scenario: Scenario) -> Real | None:
+    """Return the outputs' correlation matrix for inputs of mean 0, or None if it is diagonal.
+
+    For one bit this is the arcsine law. It suits outliers better than the correlation with
+    the signal present, because an outlier drives the inputs back towards their thresholds.
+    """
+    noise, quantizer, n = scenario.noise, scenario.quantizer, scenario.model.n
+    if noise.independent:
+        return None
+    what = "the number of correlated samples in this prediction"
+    _limits.refuse_above(_CORRELATED_SAMPLES, n, what, "use fewer, or use monte_carlo")
+    what = "the number of correlated threshold pairs in this prediction"
+    _limits.refuse_above(10 * _WORK, (n * quantizer.steps) ** 2, what, "use fewer levels")
+    r, sigma = real_correlation(noise, n), np.tile(np.sqrt(noise.variances(n) / 2), 2)
+    zero = np.zeros(2 * n)
+    deviation = np.sqrt(np.maximum(quantizer.variance(zero, sigma), TINY))
+    first, second = np.nonzero(np.triu(r, 1))
+    for some in blocks(first.size, quantizer.steps):
+        i, k = first[some], second[some]
+        pair = quantizer.covariance(zero[i], sigma[i], zero[k], sigma[k], r[i, k])
+        r[i, k] = r[k, i] = pair / (deviation[i] * deviation[k])
+    return r
+
+
+class _Predictor:
+    """What the points of one sweep share."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.model = model = scenario.model
+        low, high = model._u_interval
+        _limits.refuse_above(
+            _WORK,
+            scenario._size * max(16, (high - low) * model._span) * model.n,
+            "points times lobes times N in this prediction",
+            "split the sweep, narrow the band, or use monte_carlo",
+        )
+        self.correlation = _threshold_correlation(scenario)
+        self.search, self.interval = PeakSearch(model), _Interval(model)
+        self.form = QuadraticForm(scenario.noise, scenario.quantizer, model.n, scenario._size)
+
+    def _losses(self, u: Real, phi: Real) -> Real:
+        """Return the squared error of the estimates u, and whether they are outliers."""
+        model = self.model
+        outside = np.abs(u - model.to_u(phi)) > model.lobe_width
+        return np.stack([(model.from_u(u) - phi) ** 2, outside])
+
+    def _main_lobe(self, piece: Scenario, mean: Complex, peak: Real) -> Real:
+        """Return the mean losses (2, points) of the bound's Gaussian, cut off at the lobe."""
+        model = self.model
+        g, _, curved = _influence(model, mean, peak, size=1)
+        variance = np.maximum(self.form(parts(g), *piece._inputs())[:, 0, 0], TINY)
+        low, high = model._u_interval
+        edge = (peak <= low) | (peak >= high)
+        deviation = np.where(curved | edge, np.sqrt(variance), np.inf)[:, None]
+        # A peak on an edge is really one Newton step beyond it.
+        centre = peak + edge * (g[:, 0].conj() * mean).sum(axis=1).real / 2
+        shift = np.minimum(9 * deviation, model.lobe_width) * _NODES
+        weight = np.exp(-((shift / deviation) ** 2) / 2)
+        losses = self._losses(self.interval.fold(centre[:, None] + shift), piece.phi[:, None])
+        result: Real = (losses * weight).sum(axis=-1) / weight.sum(axis=-1)
+        return result
+
+    def __call__(self, piece: Scenario) -> Real:
+        """Return the mean squared error and the outlier rate, (2, points), of a flat sweep."""
+        model, interval = self.model, self.interval
+        mean = output_mean(piece)
+        peak = self.search(mean, piece.phi).u
+        result = self._main_lobe(piece, mean, peak)
+        height = np.abs(_correlate(model, mean, model.from_u(interval.grid)))
+        power = (height / np.maximum(height.max(axis=1, keepdims=True), TINY)) ** 2 + 1e-30
+        s, sigma = piece._inputs()
+        for i, phi in enumerate(piece.phi):
+            label, peaks = interval.lobes(power[i])
+            weighted = self._losses(interval.grid, phi) * power[i]
+            losses = np.array([np.bincount(label, w) for w in weighted]) / np.bincount(
+                label, power[i]
+            )
+            rival = np.abs(interval.shortest(peaks - peak[i])) >= model.lobe_width
+            beams = phasor(np.append(peak[i], peaks[rival])[:, None] * model._centred)
+            law = output_law(piece.quantizer, s[i].ravel(), np.tile(sigma, 2))
+            chance = overtaking(law, beams[0], beams[1:], self.correlation)
+            odds = chance / (1 - chance)
+            result[:, i] = (result[:, i] + losses[:, rival] @ odds) / (1 + odds.sum())
+        return result
+
+
+def predict_rmse(scenario: Scenario) -> Prediction:
+    r"""Predict the RMSE of `estimate`, outliers included, by the method of interval errors.
+
+    The search interval is cut into the lobes of the MAF. With :math:`p_k` the chance that
+    lobe k rises above the main lobe, and :math:`o_k = p_k / (1 - p_k)` its odds,
+
+    .. math:: \text{MSE} \approx \frac{e_0^2 + \sum_k o_k e_k^2}{1 + \sum_k o_k},
+
+    where :math:`e_k^2` is the mean squared error in lobe k. The main lobe's is that of the
+    bound (34), with estimates past an end of the interval wrapped round or held there, as
+    the estimator's are. Each :math:`p_k` is a saddlepoint approximation. Nothing is fitted.
+
+    This is an approximation and not a bound: it errs on both sides. It takes any noise and
+    converter, and is best for independent samples. It is poor within a fraction of a lobe of
+    where the interval wraps round, as near endfire. It tends to `mcrb` at high SNR, so it
+    shares that bound's error for a few nearly frozen signs. Time grows as N times the
+    number of lobes; correlated noise is limited to 1024 samples.
+
+    Warns:
+        IrregularWarning: If the model has grating lobes or aliases.
+
+    >>> import onebit as ob
+    >>> scenario = ob.Scenario.from_snr(ob.ULA(16), np.deg2rad(10), snr_db=[10, 15, 20])
+    >>> np.rad2deg(ob.mcrb(scenario).rmse).round(1)
+    array([1.2, 0.7, 0.4])
+    >>> np.rad2deg(predict_rmse(scenario).rmse).round(1)
+    array([21.4,  1.4,  0.4])
+    """
+    _require_scenario(scenario)
+    result = np.empty((2, scenario._size))
+    with np.errstate(under="ignore", over="ignore"):
+        predictor = _Predictor(scenario)
+        width = max(predictor.interval.grid.size, _NODES.size, scenario.model.n)
+        width = max(width, scenario.model.n * scenario.quantizer.steps)
+        for rows, piece in scenario._blocks(width, 1 << 18):
+            result[:, rows] = predictor(piece)
+    warn_if_ambiguous(scenario.model)
+    mse, rate = result
+    return Prediction(shaped(np.sqrt(mse), scenario.shape), shaped(rate, scenario.shape))
