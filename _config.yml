@@ -16,10 +16,6 @@ parse:
 html:
   home_page_in_navbar: true
 
-launch_buttons:
-  binderhub_url: ""
-  colab_url: ""
-
 latex:
   use_jupyterbook_latex: false
   latex_documents:
@@ -30,6 +26,7 @@ sphinx:
   extra_extensions: [sphinx.ext.autodoc, sphinx.ext.napoleon, sphinx-mathjax-offline]
   local_extensions:
     book_figures: tools
+    book_repository: tools
   config:
     nb_eval_name_regex: ".*"
     nb_ipywidgets_js: {}
