@@ -91,7 +91,7 @@ class Quantizer(Converter):
 
     def _standardised(self, s: Real, sigma: Real) -> Real:
         """Distances above the thresholds, in standard deviations, on a new last axis."""
-        return (s[..., None] - self.thresholds) / sigma[..., None]
+        return (np.asarray(s)[..., None] - self.thresholds) / np.asarray(sigma)[..., None]
 
     def transfer(self, x: Real) -> Real:
         """Return the level of each real input."""
@@ -119,7 +119,7 @@ class Quantizer(Converter):
 
     def covariance(self, s1: Real, sigma1: Real, s2: Real, sigma2: Real, r: Real) -> Real:
         """Return the covariance of two outputs, by Price's theorem."""
-        h, k = self._standardised(s1, sigma1), self._standardised(s2, sigma2)
+        h, k, r = self._standardised(s1, sigma1), self._standardised(s2, sigma2), np.asarray(r)
         total = np.zeros(np.broadcast_shapes(h.shape[:-1], k.shape[:-1], r.shape))
         for some in blocks(self.steps, total.size * self.steps):
             each = _gaussian.sign_covariance(

@@ -62,7 +62,8 @@ def execute(chapter: Chapter, values: Mapping[str, object], folder: Path) -> Non
 
     notebook = _notebooks.read(chapter.path, as_version=4)
     notebook.cells = _with_prose_cells(notebook.cells)
-    logging.getLogger("papermill").setLevel(logging.CRITICAL)
+    for noisy in ("papermill", "asyncio"):  # after an interrupt they log abandoned tasks
+        logging.getLogger(noisy).setLevel(logging.CRITICAL)
     try:
         notebook = papermill.execute_notebook(
             notebook,

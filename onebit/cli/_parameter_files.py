@@ -68,8 +68,6 @@ def read(path: Path) -> dict[str, object]:
         if len(data) > _LARGEST:
             raise ValueError("it is over 1 MB, too large to be a parameter file")
         content = _load(_decode(data))
-        if content is None:
-            return {}
         if not isinstance(content, dict):
             raise ValueError("it does not list parameters; write one 'name: value' a line")
         if "onebit_format" not in content:

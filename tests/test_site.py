@@ -1,0 +1,131 @@
+"""The built book, in a real browser."""
+
+import json
+import re
+import threading
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+
+import pytest
+
+PAGES = sorted(
+    path.stem
+    for path in (Path(__file__).parents[1] / "book").iterdir()
+    if path.suffix in (".ipynb", ".md")
+)
+PROSE = """() => {
+    const article = document.querySelector('article.bd-article').cloneNode(true);
+    article.querySelectorAll('pre, code, mjx-container, script, style').forEach(e => e.remove());
+    return article.textContent;
+}"""
+
+
+class Quiet(SimpleHTTPRequestHandler):
+    def log_message(self, *arguments):
+        pass
+
+
+@pytest.fixture(scope="module")
+def site(built_book):
+    with ThreadingHTTPServer(("127.0.0.1", 0), partial(Quiet, directory=built_book)) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_port}/"
+        server.shutdown()
+
+
+@pytest.fixture
+def page(browser, site):
+    """A page that fails its test on an outside request, a missing file or a script error."""
+    tab, faults = browser.new_page(viewport={"width": 1400, "height": 900}), []
+
+    def refuse(route):
+        faults.append(f"outside request: {route.request.url}")
+        route.abort()
+
+    tab.route(lambda url: not url.startswith(site), refuse)
+    tab.on("response", lambda r: r.status < 400 or faults.append(f"missing: {r.url}"))
+    tab.on("pageerror", lambda error: faults.append(f"script error: {error}"))
+    yield tab
+    tab.close()
+    assert faults == []
+
+
+def move_each_slider(page):
+    for explorer in page.locator(".onebit-explorer").all():
+        slider, picture = explorer.locator("input"), explorer.locator("img:visible")
+        seen = []
+        for key in ("Home", "ArrowRight", "End"):
+            slider.press(key)
+            assert explorer.locator("output").inner_text() == picture.get_attribute("data-value")
+            seen.append(picture.get_attribute("src"))
+        assert seen[0] != seen[1]
+        assert seen[0] != seen[2]
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_page(page, site, built_book, name):
+    sizes = {}
+    page.on("response", lambda r: sizes.update({r.url: int(r.headers.get("content-length", 0))}))
+    page.goto(f"{site}book/{name}.html")
+    page.evaluate("() => window.MathJax?.startup?.promise.then(() => true)")
+
+    assert page.locator("mjx-merror, [data-mjx-error], mjx-mtext[style*='red']").count() == 0
+    assert page.locator(".math:not(:has(mjx-container))").count() == 0
+    assert not re.findall(
+        r".{0,30}(?:\\[a-zA-Z(\[]|\$|\{eval\}|np\.float|\*\*).{0,30}", page.evaluate(PROSE)
+    )
+
+    broken = "images => images.filter(i => !i.naturalWidth || i.alt.length < 20).map(i => i.alt)"
+    assert page.locator("article.bd-article img").evaluate_all(broken) == []
+    assert sum(size for url, size in sizes.items() if "mathjax" not in url.lower()) < 3e6
+
+    links = page.locator("a[href]").evaluate_all("links => links.map(a => a.href)")
+    for link in {urlsplit(link) for link in links if link.startswith(site)}:
+        target = built_book / unquote(link.path[1:])
+        assert target.is_file(), link.path
+        if link.fragment:
+            assert f'id="{unquote(link.fragment)}"' in target.read_text(encoding="utf-8"), link
+
+    move_each_slider(page)
+    page.set_viewport_size({"width": 375, "height": 700})
+    page.wait_for_function("document.documentElement.scrollWidth <= 375", timeout=10_000)
+
+
+def test_the_nine_figures_and_the_explorers_are_there(built_book):
+    html = "".join(
+        (built_book / "book" / f"{n}.html").read_text("utf-8") for n in ("08-doa", "09-frequency")
+    )
+    assert re.findall(r'<figure [^>]*id="paper-fig-(\d)"', html) == list("123456789")
+    assert html.count('class="onebit-explorer"') >= 4
+
+
+def test_search(page, site):
+    page.goto(f"{site}search.html?q=Mehler")
+    page.locator("#search-results a[href*='16-performance']").first.click()
+    assert "Performance" in page.title()
+
+
+def test_navigation_and_download(page, site):
+    page.goto(site)
+    page.locator("a.right-next").click()
+    page.wait_for_url("**/01-quickstart.html")
+    address = page.locator("a.btn-download-source-button").first.evaluate("a => a.href")
+    assert json.loads(page.request.get(address).text())["cells"][0]["source"][0].startswith(
+        "# Quick"
+    )
+
+    page.set_viewport_size({"width": 375, "height": 700})
+    page.locator("button.primary-toggle:visible").click()
+    page.get_by_role("link", name="Direction of arrival", exact=True).click()
+    page.wait_for_url("**/08-doa.html")
+
+
+def test_the_dark_theme_follows_the_system(page, site):
+    page.emulate_media(color_scheme="dark")
+    page.goto(f"{site}book/08-doa.html")
+    assert page.locator("html").get_attribute("data-theme") == "dark"
+    red = "e => +getComputedStyle(e).color.match(/\\d+/)[0]"
+    for selector in ("figcaption", ".cell_output blockquote p"):
+        assert page.locator(selector).first.evaluate(red) > 127
