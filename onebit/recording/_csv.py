@@ -54,6 +54,8 @@ def _rows(path: Path, encoding: str, delimiter: str) -> Iterator[Row]:
                 cells = [tidy(cell) for cell in raw]
                 while cells and not cells[-1]:
                     cells.pop()
+                if delimiter == " " and len(cells) > 1 and cells[0] in ("#", "%"):
+                    cells[:2] = [cells[0] + cells[1]]  # the mark of a comment is not a column
                 if cells:
                     yield reader.line_num, cells
         except csv.Error as error:
@@ -66,12 +68,11 @@ def _head(path: Path, encoding: str) -> tuple[str, list[Row]]:
     """Return the delimiter that splits the most rows into numbers, and the first rows."""
     heads = {mark: list(islice(_rows(path, encoding, mark), _HEAD_ROWS)) for mark in "\t;|, "}
 
-    def score(mark: str) -> tuple[int, int]:
+    def score(mark: str) -> float:
         counts = [sum(map(is_number, cells)) for _, cells in heads[mark][-50:]]
-        splits = sum(len(cells) > 1 for _, cells in heads[mark][-50:]) if mark in "\t;|" else 0
-        return max(splits, sum(count > 1 for count in counts)), sum(map(bool, counts))
+        return sum(count > 1 for count in counts) or sum(counts) / 100
 
-    best = max(heads, key=lambda mark: score(mark)[0] or score(mark)[1] / 100)
+    best = max(heads, key=score)
     return best, heads[best]
 
 
@@ -193,6 +194,11 @@ def open_csv(request: Request) -> Source:
     body = [row for row in body if not _is_comment(row[1])]
     if not body:
         raise Unreadable("holds no samples; pass another file")
+    if columns and delimiter == " " and len(names) != len(body[0][1]):
+        raise Unreadable(
+            f"has {len(names)} headings over {len(body[0][1])} columns, because spaces split "
+            "both; take the spaces out of the headings"
+        )
     columns = columns or _unnamed_columns(names, body, request)
     first_line = body[0][0]
     width = max(len(names), 0 if len(names) > 1 else len(body[0][1]))

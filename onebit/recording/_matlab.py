@@ -22,6 +22,7 @@ from ._source import (
     truncated,
 )
 
+_DAMAGE = (OSError, ValueError, TypeError, LookupError, RuntimeError, zlib.error)
 _RATE = re.compile(r"(.*\.)?(f_?s|samp(le|ling)?_?(rate|freq|frequency))(_?hz)?", re.IGNORECASE)
 
 
@@ -133,7 +134,7 @@ def open_matlab(request: Request) -> Source:
         variables = (_hdf5 if version == 2 else _classic)(request)
     except (Unreadable, PermissionError):
         raise
-    except (matlab.MatReadError, OSError, ValueError, TypeError, IndexError, zlib.error) as error:
+    except (matlab.MatReadError, *_DAMAGE) as error:
         raise truncated(f"it cannot be read as a MATLAB file ({error})") from error
     rates = {
         float(value[(slice(None),)].item())

@@ -166,7 +166,6 @@ def _colour_and_circularity(fitted: Fit, r: Complex, explained: float) -> list[F
     worst = int(np.argmax(colour))
     lopsided = float(abs(np.mean(v**2 + d**2 / 2)))
     chance = _SIGMAS / np.sqrt(r.size)
-    correlation = abs(lagged(v, lags[worst])) / _power(v)
 
     def judge(name: str, value: float, least: float, evidence: str) -> Finding:
         if value > least + explained:
@@ -182,13 +181,13 @@ def _colour_and_circularity(fitted: Fit, r: Complex, explained: float) -> list[F
             "coloured noise",
             colour[worst],
             max(0.15, chance),
-            f"the residual's correlation at lag {lags[worst]} is {correlation:.2f}",
+            f"the noise has a correlation of {colour[worst]:.2f} at lag {lags[worst]}",
         ),
         judge(
             "non-circular noise",
             lopsided,
             max(0.1, chance * np.sqrt(2)),
-            f"the residual's circularity coefficient is {abs(np.mean(v**2)) / _power(v):.2f}",
+            f"the noise's mean square is {lopsided:.2f} of its power",
         ),
     ]
 
@@ -201,7 +200,7 @@ def _drift(fitted: Fit) -> Finding:
     wander: Real = relative - (np.bincount(groups, relative) / np.bincount(groups))[groups]
     pairs = np.diff(groups) == 0
     result = Finding("drift", None, "too few blocks to tell")
-    if pairs.sum() >= 25 and fitted.snr.min() < 1e11:  # without noise, rounding would wander
+    if pairs.sum() >= 25:
         alike = float((wander[1:] * wander[:-1])[pairs].sum() / ((wander**2).sum() + TINY))
         evidence = f"neighbouring estimates have a correlation of {alike:.2f}".replace("-", "−")
         result = Finding("drift", bool(alike > max(0.3, _SIGMAS / np.sqrt(pairs.sum()))), evidence)
@@ -226,6 +225,9 @@ def diagnose(fitted: Fit) -> list[Finding]:
     unclear = float(np.mean(~fitted.clear))
     evidence = f"the signal is lost in the noise in {unclear:.0%} of the blocks"
     findings = [Finding("weak signal", unclear > 0.05, evidence)]
+    clipping, *marks = _converter(fitted.blocks.samples)
+    if np.median(fitted.snr) > 1e11:  # the residual is rounding error, which is far from random
+        return [*findings, Finding("no noise", True, "the fit is exact to rounding"), *marks]
     offset, r = _offset(fitted), fitted.residual
     if rate is None:
         r = r - r.mean(axis=0) if offset.share else r
@@ -237,4 +239,4 @@ def diagnose(fitted: Fit) -> list[Finding]:
         second = _second_tone(fitted, rate)
         explained = offset.share + second.share
     findings += [second.finding, _drift(fitted), *_colour_and_circularity(fitted, r, explained)]
-    return [*findings, offset.finding, *_converter(fitted.blocks.samples)]
+    return [*findings, offset.finding, clipping, *marks]

@@ -1,0 +1,166 @@
+"""The recording chapter under papermill, on real recordings and on awkward text."""
+
+import csv
+import html
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import onebit as ob
+from onebit.recording import read_recording
+from onebit.recording.blocks import select
+from onebit.recording.comparison import compare, signs
+from onebit.recording.diagnosis import diagnose
+from onebit.recording.fitting import fit
+
+papermill = pytest.importorskip("papermill")
+
+CHAPTER = Path(__file__).parents[1] / "book" / "15-recording.ipynb"
+CELLS = json.loads(CHAPTER.read_text(encoding="utf-8"))["cells"]
+PROSE = "".join("".join(cell["source"]) for cell in CELLS if cell["cell_type"] == "markdown")
+RECORDINGS = Path(__file__).parents[2] / "shared" / "recordings"
+HOPPING = RECORDINGS / "nbiot_nprach.sigmf-meta"
+RADAR = RECORDINGS / "openradar_bin107_snapshots.npy"
+
+real = pytest.mark.skipif(
+    not RECORDINGS.is_dir(),
+    reason="the real recordings are other people's data and are not in the repository",
+)
+
+
+class Run:
+    """One execution of the chapter, with the tables that it saved."""
+
+    def __init__(self, folder, **parameters):
+        self.folder = folder
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setenv("ONEBIT_OUTPUT", str(folder))
+            notebook = papermill.execute_notebook(
+                CHAPTER, folder / "out.ipynb", parameters, progress_bar=False, cwd=folder
+            )
+        outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+        assert not [output.text for output in outputs if output.get("name") == "stderr"]
+        self.text = "\n".join(output.get("data", {}).get("text/markdown", "") for output in outputs)
+        self.summary = {k: float(v) for k, v in self.table("verdict-summary")[0].items()}
+        self.faults = {row["fault"] for row in self.table("verdict-model") if row["found"] == "yes"}
+
+    def table(self, name):
+        with (self.folder / f"recording-{name}.csv").open(encoding="utf-8", newline="") as file:
+            return list(csv.DictReader(file))
+
+
+ROW = "| {} | {:.0f} Hz | {:.0f} Hz | {:.2f} |"  # of the table that the chapter quotes
+
+
+@real
+def test_hopping_tone(tmp_path):
+    hops = {"start": 30360, "count": 28672, "segment_period": 896, "segment_length": 200}
+    run = Run(tmp_path, path=str(HOPPING), block_length=20, **hops)
+    names = ("bound 34 (Hz)", "measured RMS shift (Hz)", "correlation of bias and shift (1)")
+    found = [run.summary[name] for name in names]
+    assert run.summary["blocks used (count)"] == 320
+    assert found == approx([1100, 1081, 0.94], rel=0.05)
+    assert run.faults == {"coloured noise", "second signal"}
+    assert "samples 30,360 to 59,031 of 60,000" in run.text
+    assert ROW.format(20, *found) in PROSE
+
+
+@real
+def test_hopping_tone_in_longer_blocks():
+    hops = read_recording(HOPPING, start=30360, count=28672)
+    result = compare(fit(select(hops, segment_length=410, segment_period=896).blocks(41)))
+    found = [
+        *map(result.rms, (result.mse, result.shift**2)),
+        np.corrcoef(result.bias, result.shift)[0, 1],
+    ]
+    assert result.used.sum() == 320
+    assert found == approx([336, 326, 0.91], rel=0.05)
+    assert ROW.format(41, *found) in PROSE
+
+
+@real
+def test_first_hop_whole():
+    hop = fit(select(read_recording(HOPPING, start=30360, count=820)).blocks(820))
+    assert hop.phi == approx(47266.76, abs=0.01)
+    assert ob.estimate(hop.blocks.model, ob.OneBit()(hop.blocks.samples)) == approx(
+        47267.51, abs=0.01
+    )
+    assert ob.estimate(hop.blocks.model, signs(hop.blocks.samples)) == approx(47267.51, abs=1)
+    (colour,) = (finding for finding in diagnose(hop) if finding.fault == "coloured noise")
+    assert colour.present
+    assert float(re.search(r"0\.\d+", colour.evidence)[0]) == approx(0.79, rel=0.05)
+
+
+@real
+def test_weak_spur_is_found_from_the_signs(tmp_path):
+    run = Run(tmp_path, path=str(HOPPING.with_suffix(".sigmf-data")), count=30000)
+    (block,) = run.table("blocks")
+    assert float(block["one-bit estimate (Hz)"]) == approx(194_500, abs=5)
+    assert "exact zeros" in run.faults
+    assert "SNR is −22." in run.text
+    assert "; 0 Hz (one bit, zeros sent to +1)" in run.text
+
+
+@real
+def test_radar(tmp_path):
+    run = Run(tmp_path, path=str(RADAR), segment_period=8)
+    names = ("full-resolution estimate", "predicted bias", "measured shift")
+    found = [run.summary[f"mean {name} (deg)"] for name in names]
+    assert run.summary["blocks used (count)"] == 16
+    assert found == approx([2.38, 2.07, 2.12], rel=0.05)
+    assert run.faults == {"fixed sensor errors"}
+    assert all(f"{value:.2f}°" in PROSE for value in found)
+    four = run.table("lengths")[1]
+    quoted = float(four["measured shift (deg)"]), float(four["predicted shift (deg)"])
+    assert "four antennas alone shift by {:.2f}°, where {:.1f}°".format(*quoted) in PROSE
+
+
+def test_awkward_text_stays_text_and_a_long_file_is_read_in_part(tmp_path):
+    pytest.importorskip("sigmf")
+    name = "=1+1 $x^$ {eval}`1` [a](b) _é'"
+    description = '@SUM(A1) <script>alert(1)</script> $\\frac$ | "q"\n# title \ud800\x1b'
+    rng = np.random.default_rng(0)
+    x = 50 * np.exp(0.7j * np.arange(140_000)) + rng.normal(0, 4, 280_000).view(complex)
+    x.astype("<c8").tofile(tmp_path / f"{name}.sigmf-data")
+    info = {"core:datatype": "cf32_le", "core:sample_rate": 1e6, "core:description": description}
+    (tmp_path / f"{name}.sigmf-meta").write_text(json.dumps({"global": info}))
+
+    run = Run(tmp_path, path=f"{name}.sigmf-meta")
+
+    shown = '@SUM(A1) <script>alert(1)</script> $\\frac$ | "q" # title \ufffd\ufffd'
+    (source,) = run.table("spectrum-source")
+    assert (source["file"], source["description"]) == (f"'{name}.sigmf-meta", f"'{shown}")
+    assert name in html.unescape(run.text)
+    assert shown in html.unescape(run.text)
+    for markup in ("<script", "{eval}", "[a](b)", "$x^$", "\\frac", str(tmp_path)):
+        assert markup not in run.text
+    assert "0 to 131,071 of 140,000; **the rest was not analysed**" in run.text
+    assert not run.faults
+    for figure in ("spectrum", "fits", "blocks", "lengths", "verdict"):
+        assert (tmp_path / f"recording-{figure}.png").is_file()
+        assert (tmp_path / f"recording-{figure}.pdf").is_file()
+
+
+@pytest.mark.parametrize(
+    ("parameters", "message"),
+    [
+        ({"path": "absent.cu8"}, "does not exist"),
+        ({"path": "odd.cu8", "sample_rate_hz": "1e6"}, "truncated"),
+        ({"path": "good.cu8"}, "sample_rate_hz"),
+        ({"path": "good.cu8", "sample_rate_hz": 1e6, "count": 101}, "past its end"),
+        ({"band_hz": "[0, 2e6]"}, "band_hz"),
+    ],
+)
+def test_validation_cell_stops_an_unusable_run(tmp_path, monkeypatch, parameters, message):
+    monkeypatch.chdir(tmp_path)
+    Path("odd.cu8").write_bytes(bytes(199))
+    Path("good.cu8").write_bytes(bytes(200))
+    source = {tag: "".join(c["source"]) for c in CELLS for tag in c["metadata"].get("tags", [])}
+    namespace = {}
+    exec(source["parameters"], namespace)
+    with pytest.raises((ValueError, OSError), match=message):
+        exec(source["validation"], namespace | parameters)
