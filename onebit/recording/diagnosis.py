@@ -187,7 +187,7 @@ def _colour_and_circularity(fitted: Fit, r: Complex, explained: float) -> list[F
             "non-circular noise",
             lopsided,
             max(0.1, chance * np.sqrt(2)),
-            f"the noise's mean square is {lopsided:.2f} of its power",
+            f"the noise has a circularity coefficient of {lopsided:.2f}",
         ),
     ]
 
