@@ -126,7 +126,7 @@ def estimate_aware(
     .. math:: \sum_n \log\Phi(\sqrt2\, z_n^R s_n^R / \sigma_n)
               + \log\Phi(\sqrt2\, z_n^I s_n^I / \sigma_n),
 
-    the log of the true probability (10), where R and I mark the two parts.
+    the log of (10) for independent samples, where R and I mark the two parts.
 
     **Separable signs.** If a noiseless signal explains every sign, the likelihood rises for
     ever with abs(β) and has no maximum. So abs(β) is capped. A maximum under the cap is
@@ -136,7 +136,8 @@ def estimate_aware(
     The search climbs from every peak of a weighted correlator that is high enough to be a
     contender, and is free of any grid. Unlike that of `estimate` it is not proved global.
     Of peaks equally likely to within rounding, it takes the one nearest the interval's
-    middle, and of two equally near the lower.
+    middle, and of two equally near the lower. Each climb costs a few dozen passes over the
+    record. Noise alone has many contenders, above all with offsets or unequal noise.
 
     Args:
         model: The array or the sample times.
@@ -146,7 +147,9 @@ def estimate_aware(
         offset: The comparators' thresholds, as in `OneBit`: one complex value or one per
             sample, in the units of the noise.
         max_snr_per_sample_db: The cap on abs(β)²/(N σ²), where σ² is the mean noise
-            variance, from -20 to 60 dB. With offsets, keep it above the true SNR.
+            variance, from -20 to 60 dB. Set it to the true SNR if that is known: with a
+            free amplitude, a short record of a strong signal is overfitted, and the error
+            can exceed that of `estimate`. With offsets, do not set it lower.
 
     Warns:
         IrregularWarning: If the model has grating lobes or aliases.
