@@ -14,6 +14,7 @@ from .noise import BandLimited, Covariance, Noise, White
 from .performance import MonteCarlo, monte_carlo
 from .prediction import Prediction, predict_rmse
 from .quantizers import Converter, OneBit, Quantizer, Unquantized
+from .recording import Recording, read_recording
 from .scenario import Scenario
 from .simulation import simulate
 from .statistics import Moments, moments
@@ -35,6 +36,7 @@ __all__ = [
     "OneBit",
     "Prediction",
     "Quantizer",
+    "Recording",
     "Scenario",
     "Tone",
     "Unquantized",
@@ -48,5 +50,6 @@ __all__ = [
     "moments",
     "monte_carlo",
     "predict_rmse",
+    "read_recording",
     "simulate",
 ]

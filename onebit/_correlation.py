@@ -22,6 +22,7 @@ from .quantizers import Converter
 
 STRONG = 0.25  # pairs more correlated than this are integrated directly
 TRUNCATION = 1e-15
+_NEGLIGIBLE = 1e-24  # summed over the longest record, this stays below TRUNCATION
 DENSE_SAMPLES = 128  # longer stationary records take the FFT
 
 Pairs = tuple[Index | slice, Index | slice, Real]  # indices into the 2N stacked parts, and r
@@ -95,11 +96,13 @@ class _Stationary:
                     yield first, slice(earlier + some.start, earlier + some.stop), np.array([value])
 
     def weak_sum(self, vectors: Iterator[Real]) -> Iterator[Real]:
-        length = 2 * fft.next_fast_len(self._n, real=True)
         power = np.ones_like(self._weak)
         for m, w in enumerate(vectors, start=1):
-            power *= self._weak
-            power[np.abs(power) < 1e-100] = 0  # subnormal numbers are slow
+            power *= self._weak[:, : power.shape[1]]
+            # High powers die out within a few lags, and then need less padding.
+            reach = 1 + np.flatnonzero((np.abs(power) > _NEGLIGIBLE).any(axis=0)).max(initial=0)
+            power = power[:, :reach]
+            length = 2 * fft.next_fast_len(int(self._n + reach + 1) // 2, real=True)
             # One-sided kernels: the negative lags come from adding the transpose below.
             kernel = fft.rfft(power, length) / length
             kernel[:, 1:-1] *= 2  # the frequencies that a real FFT leaves out

@@ -16,6 +16,7 @@ from onebit.parameters import ParameterError
 ROOT = Path(__file__).parents[1]
 CHAPTERS = _chapters.every()
 CONCORDANCE = (ROOT / "book" / "concordance.md").read_text(encoding="utf-8")
+CHECK = r"(\.(close|statistical|between|that)|check\.mean|against_simulation)\("
 each_chapter = pytest.mark.parametrize("chapter", CHAPTERS, ids=lambda chapter: chapter.name)
 
 
@@ -53,7 +54,7 @@ def concordance_faults(text):
                 faults.append(f"no derivation for {row[0]}")
             checked = re.findall(r"\]\(#([\w-]+)\)", row[3])
             checks = [
-                re.search(r"\.(close|statistical|mean|between|that)\(", known.get(c, ""))
+                re.search(CHECK, known.get(c, ""))
                 for c in checked
             ]
             if row[3] != "definition" and not (checks and all(checks)):
