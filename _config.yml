@@ -2,7 +2,7 @@ title: onebit
 author: the onebit contributors
 copyright: "2026"
 only_build_toc_files: true
-exclude_patterns: [.venv, _build, tests, out, dist, "**.ipynb_checkpoints"]
+exclude_patterns: [".*", _build, tests, out, dist, "**.ipynb_checkpoints"]
 bibtex_bibfiles: [book/references.bib]
 
 execute:
@@ -25,6 +25,7 @@ sphinx:
   recursive_update: true
   extra_extensions: [sphinx.ext.autodoc, sphinx.ext.napoleon, sphinx-mathjax-offline]
   local_extensions:
+    book_assets: tools
     book_figures: tools
     book_repository: tools
   config:

@@ -11,7 +11,6 @@ import yaml
 
 import onebit as ob
 from onebit.cli import _chapters
-from onebit.parameters import ParameterError
 
 ROOT = Path(__file__).parents[1]
 CHAPTERS = _chapters.every()
@@ -53,10 +52,7 @@ def concordance_faults(text):
             if "](#" not in row[2]:
                 faults.append(f"no derivation for {row[0]}")
             checked = re.findall(r"\]\(#([\w-]+)\)", row[3])
-            checks = [
-                re.search(CHECK, known.get(c, ""))
-                for c in checked
-            ]
+            checks = [re.search(CHECK, known.get(c, "")) for c in checked]
             if row[3] != "definition" and not (checks and all(checks)):
                 faults.append(f"no check for {row[0]}")
         elif match := re.fullmatch(r"Figure (\d)", row[0]):
@@ -106,7 +102,7 @@ def test_every_parameter_has_help_and_a_rule(chapter):
     assert chapter.validate({}) == {p.name: p.default for p in chapter.parameters}
     for parameter in chapter.parameters:
         assert parameter.help
-        with pytest.raises(ParameterError, match=parameter.name):
+        with pytest.raises(ValueError, match=parameter.name):
             chapter.validate({parameter.name: {"not": "usable"}})
 
 

@@ -24,6 +24,7 @@ from . import _export
 matplotlib.style.use(Path(__file__).with_name("onebit.mplstyle"))
 
 COLOURS: tuple[str, ...] = tuple(matplotlib.rcParams["axes.prop_cycle"].by_key()["color"])
+_HEAVY = 250_000  # bytes of PNG, past which the page gets a copy with a palette
 MARKERS = ("o", "s", "^", "D", "v", "P")
 
 
@@ -105,7 +106,10 @@ def show(figure: Figure, name: str, *, caption: str, alt: str, data: Mapping[str
     """
     tables = _export.tables(name, data)
     image = render(figure, dpi=180)
-    publish(encode(image, "png", compress_level=4), alt)
+    png = encode(image, "png", compress_level=4)
+    if len(png) > _HEAVY:  # a heat map: its colour scale has 256 entries anyway
+        png = encode(image.quantize(method=Image.Quantize.MAXCOVERAGE, kmeans=1), "png")
+    publish(png, alt)
     note(caption)
     if (folder := _export.folder()) is not None:
         image.save(folder / f"{name}.png", dpi=(180, 180))
