@@ -17,6 +17,7 @@ html:
   home_page_in_navbar: true
 
 latex:
+  latex_engine: xelatex
   use_jupyterbook_latex: false
   latex_documents:
     targetname: onebit.tex
@@ -27,6 +28,7 @@ sphinx:
   local_extensions:
     book_assets: tools
     book_figures: tools
+    book_print: tools
     book_repository: tools
   config:
     nb_eval_name_regex: ".*"
@@ -41,7 +43,13 @@ sphinx:
     autodoc_member_order: bysource
     autodoc_typehints: none
     napoleon_use_ivar: true
+    napoleon_attr_annotations: false
     html_static_path: [book/_static]
     html_css_files: [onebit.css]
     html_theme_options:
       navbar_persistent: []
+    latex_elements:
+      papersize: a4paper
+      tableofcontents: '\renewcommand{\contentsname}{Contents}\sphinxtableofcontents'
+      classoptions: ",oneside"
+      fvset: '\fvset{fontsize=\footnotesize}'

@@ -20,7 +20,6 @@ from ._arrays import Array, Complex, Index, Real, blocks
 from .noise import Noise
 from .quantizers import Converter
 
-STRONG = 0.25  # pairs more correlated than this are integrated directly
 TRUNCATION = 1e-15
 _NEGLIGIBLE = 1e-24  # summed over the longest record, this stays below TRUNCATION
 DENSE_SAMPLES = 128  # longer stationary records take the FFT
@@ -33,6 +32,15 @@ def real_correlation(noise: Noise, n: int) -> Real:
     sigma = np.sqrt(noise.variances(n))
     rho = noise.matrix(n) / np.outer(sigma, sigma)
     return np.block([[rho.real, -rho.imag], [rho.imag, rho.real]])
+
+
+def _strong(steps: int) -> float:
+    """Return the correlation above which a pair is integrated directly.
+
+    That costs steps² a pair and a term of the series only steps, so a fine staircase
+    leaves more to the series.
+    """
+    return max(0.25, float(TRUNCATION ** (1 / (8 * steps))))
 
 
 def _terms_needed(weak: Real) -> int:
@@ -51,14 +59,14 @@ def _gram(left: Array, right: Array) -> Real:
 class _Dense:
     """Any correlation, held as a matrix."""
 
-    def __init__(self, noise: Noise, n: int) -> None:
+    def __init__(self, noise: Noise, n: int, strong: float) -> None:
         r = real_correlation(noise, n)
         np.fill_diagonal(r, 0)
-        first, second = np.nonzero(np.triu(np.abs(r) > STRONG))
+        first, second = np.nonzero(np.triu(np.abs(r) > strong))
         order = np.argsort(np.abs(r[first, second]))  # like pairs share a quadrature rule
         self._first, self._second = first[order], second[order]
         self._strong = r[self._first, self._second]
-        self._weak = np.where(np.abs(r) > STRONG, 0, r)
+        self._weak = np.where(np.abs(r) > strong, 0, r)
         self.strong_count = first.size
         self.terms = _terms_needed(self._weak)
 
@@ -76,13 +84,13 @@ class _Dense:
 class _Stationary:
     """Correlation that depends on the lag alone, in O(N) memory."""
 
-    def __init__(self, lags: Complex) -> None:
+    def __init__(self, lags: Complex, strong: float) -> None:
         self._n = n = lags.size
         # Row 0 joins like parts. Row 1 joins Im at n + lag to Re at n, and is odd in the lag.
         r = np.stack([lags.real, lags.imag] if lags.imag.any() else [lags.real])
         r[:, 0] = 0
-        self._strong = [(int(k), int(lag), r[k, lag]) for k, lag in np.argwhere(np.abs(r) > STRONG)]
-        self._weak = np.where(np.abs(r) > STRONG, 0, r)
+        self._strong = [(int(k), int(lag), r[k, lag]) for k, lag in np.argwhere(np.abs(r) > strong)]
+        self._weak = np.where(np.abs(r) > strong, 0, r)
         self.strong_count = sum(2 * (n - lag) for _, lag, _ in self._strong)
         self.terms = _terms_needed(np.sqrt(2) * self._weak.ravel())  # lags of both signs
 
@@ -120,10 +128,13 @@ class QuadraticForm:
         self._quantizer = quantizer
         self._route: _Dense | _Stationary | None = None
         if not noise.independent:
+            what, cure = "samples times thresholds in correlated noise", "use fewer of either"
+            _limits.refuse_above(_limits.SERIES, n * quantizer.steps, what, cure)
+            strong = _strong(quantizer.steps)
             lags = noise.lags(n) if n > DENSE_SAMPLES else None
-            self._route = _Dense(noise, n) if lags is None else _Stationary(lags)
+            self._route = _Dense(noise, n, strong) if lags is None else _Stationary(lags, strong)
             _limits.refuse_above(
-                _limits.WORK // 10,
+                _limits.THRESHOLD_PAIRS,
                 points * self._route.strong_count * quantizer.steps**2,
                 "the number of correlated threshold pairs in this scenario",
                 "use fewer points, samples or levels, or less oversampling",

@@ -6,9 +6,10 @@ POINTS = 10**7  # scenarios in one sweep
 VALUES = 25 * 10**7  # complex numbers in one argument or result (4 GB)
 GRID = 10**8  # coarse grid points of the peak search
 THRESHOLDS = 4095  # steps of a staircase: 12 bits
+SERIES = 5 * 10**7  # samples times steps in correlated noise (2.4 GB of Hermite terms)
+THRESHOLD_PAIRS = 10**10  # integrals in one bound
 TRIALS = 10**9  # Monte-Carlo trials
 WORK = 10**12  # samples or pairs of samples that one call may process
-IRREGULAR_SEARCH = 10**10  # samples times grid points where no FFT applies
 
 
 def refuse_above(limit: int, size: float, what: str, cure: str) -> None:

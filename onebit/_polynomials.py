@@ -67,9 +67,14 @@ def _climb(p: Real, left: Real, right: Real) -> Real:
 
 
 def maxima(
-    values: Real, rows: Index, centres: Real, radius: float, interval: tuple[float, float]
+    values: Real,
+    rows: Index,
+    centres: Real,
+    radius: float,
+    interval: tuple[float, float],
+    tie: float,
 ) -> Iterator[tuple[Index, Real, Real]]:
-    """Yield (row, place, height) of every maximum that may be its row's highest.
+    """Yield (row, place, height) of every maximum within `tie` of its row's highest.
 
     Column i of `values` samples a function of row `rows[i]` at `centres[i] + radius * NODES`.
     Only places in `interval` count, and its ends count as maxima where the function
@@ -82,7 +87,7 @@ def maxima(
     while rows.size:
         np.maximum.at(best, rows, np.where((low <= centres) & (centres <= high), p[0], 0))
         change, slope_change, bend_change = _VARIATION @ np.abs(p)
-        alive = p[0] + change >= best[rows] * (1 - 2 * TIE)
+        alive = p[0] + change >= best[rows] * (1 - 2 * tie)
         alive &= (centres + radius > low) & (centres - radius < high)
         flat = change <= p[0] * TIE / 16
         simple = ~flat & ((2 * p[2] < -bend_change) | (np.abs(p[1]) > slope_change))

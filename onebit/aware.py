@@ -4,12 +4,11 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import fft
 
 from . import _limits, _validate
 from ._arrays import Array, Complex, Mask, Real, blocks, parts, phasor, shaped
+from ._grids import Grid, grid_for
 from ._probit import Signs, climb, mills
-from ._search import PeakSearch, _fft_lattice
 from ._warnings import warn_if_ambiguous
 from .estimation import checked_samples
 from .models import Model
@@ -17,38 +16,15 @@ from .noise import Noise
 from .quantizers import OneBit
 from .scenario import _WHITE, _check_parts
 
-_DENSITY = 4  # grid points per 1/span
 _CAP_RANGE_DB = (-20, 60)
 _OFFSET_RANGE = 3000.0  # in noise deviations; no amplitude under the cap reaches further
 _TIE = 1e-9
 
 
-class _Grid:
-    """Trial values of u, and the correlator's power at them."""
-
-    def __init__(self, model: Model) -> None:
-        PeakSearch.check_size(model)
-        low, high = model._u_interval
-        self._x, self._lattice = model._centred, _fft_lattice(model)
-        if self._lattice is None:
-            self.u = np.linspace(low, high, math.ceil((high - low) * model._span * _DENSITY) + 2)
-            self.width = max(self.u.size, model.n)
-        else:
-            self._length = fft.next_fast_len(_DENSITY * int(self._lattice.slots.max()))
-            step = 1 / (self._length * self._lattice.spacing)
-            self.u = low + step * np.arange(math.floor((high - low) / step) + 1)
-            self.width = max(self.u.size, self._length)
-
-    def power(self, z: Complex) -> Real:
-        """Return the squared magnitude of the correlator, with shape (rows, grid points)."""
-        if self._lattice is None:
-            pieces = blocks(self.u.size, self._x.size, 1 << 18)
-            c = np.hstack([z @ phasor(-self._x[:, None] * self.u[some]) for some in pieces])
-        else:
-            padded = np.zeros((len(z), self._length), complex)
-            np.add.at(padded.T, self._lattice.slots, (z * phasor(-self.u[0] * self._x)).T)
-            c = np.take(fft.fft(padded), np.arange(self.u.size), axis=1, mode="wrap")
-        return c.real**2 + c.imag**2
+def _power(grid: Grid, z: Array) -> Real:
+    """Return the squared magnitude of the correlator, with shape (rows, grid points)."""
+    power: Real = grid.survey(z).height.T.astype(float) ** 2
+    return power
 
 
 def _peaks(power: Real, share: float) -> Mask:
@@ -59,17 +35,17 @@ def _peaks(power: Real, share: float) -> Mask:
     return keep
 
 
-def _starts(grid: _Grid, z: Array, weighted: Complex, plain: bool) -> Mask:
+def _starts(grid: Grid, z: Array, weighted: Complex, plain: bool) -> Mask:
     """Mark the grid points to climb from. `plain` means equal noise and no offsets."""
     if z.shape[1] <= (6 if plain else 16):  # so few signs can favour a point on no peak
         return np.ones((len(z), grid.u.size), bool)
     if plain:
-        return _peaks(grid.power(weighted), 1 / 2)
+        return _peaks(_power(grid, weighted), 1 / 2)
     # The weights suit a weak signal. A strong one makes noisy samples as good as quiet ones.
-    return _peaks(grid.power(weighted), 1 / 16) | _peaks(grid.power(z), 1 / 2)
+    return _peaks(_power(grid, weighted), 1 / 16) | _peaks(_power(grid, z), 1 / 2)
 
 
-def _maximise(model: Model, grid: _Grid, z: Array, sigma: Real, offset: Real, cap: float) -> Real:
+def _maximise(model: Model, grid: Grid, z: Array, sigma: Real, offset: Real, cap: float) -> Real:
     """Return the estimate for each row of z. Amplitudes are in units of the noise's RMS."""
     scale = np.pi * model._span
     gain = parts(z) / sigma
@@ -182,7 +158,7 @@ def estimate_aware(
             f"offset reaches {furthest:g}, over {_OFFSET_RANGE:g} times the noise's RMS of "
             f"{rms:g}; pass noise=White(variance) in the same units"
         )
-    grid, rows = _Grid(model), z.reshape(-1, model.n)
+    grid, rows = grid_for(model), z.reshape(-1, model.n)
     _limits.refuse_above(_limits.WORK, len(rows) * grid.width, "this search", "pass fewer rows")
     sigma, levels = np.sqrt(variances / 2) / rms, parts(np.atleast_1d(thresholds) / rms)
     phi = np.empty(len(rows))

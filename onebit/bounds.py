@@ -55,8 +55,7 @@ def _influence(model: Model, mean: Complex, u: Real, size: int) -> tuple[Complex
 
     Returns g (P, size, N) for (u, Re β, Im β), then β₀, then where the peak is curved.
     """
-    x = model._centred
-    origin = model.coordinates[0] - x[0]
+    x, origin = model._centred, model._origin
     a = phasor(u[:, None] * x) * model.n**-0.5
     omega = 2 * np.pi * x
     scale = np.maximum(np.abs(mean).max(axis=1), TINY)

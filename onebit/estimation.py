@@ -42,6 +42,7 @@ def estimate(model: Model, samples: ArrayLike) -> Real:
     Warns:
         IrregularWarning: If the model has grating lobes or aliases, or a row is all zero.
 
+    >>> import numpy as np
     >>> import onebit as ob
     >>> tone = ob.Tone.uniform(32, rate=1000, band=(0, 500))
     >>> print(f"{estimate(tone, np.exp(2j * np.pi * 123.4 * tone.times)):.9f}")

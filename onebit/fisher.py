@@ -68,7 +68,7 @@ def crb(scenario: Scenario) -> Real:
             # The signal's derivatives by log-amplitude, phase and u, each scaled to order 1.
             columns = parts(np.stack([unit, 1j * unit, 1j * unit * x / reach]))
             log_weight = scenario.quantizer.log_information(*piece._inputs())
-            turns = np.abs(model.to_u(piece.phi)) * np.abs(model.coordinates).max()
+            turns = np.abs(model.to_u(piece.phi)) * reach
             log_variance = _log_variance(
                 columns.reshape(3, len(unit), -1),
                 log_weight.reshape(len(unit), -1),

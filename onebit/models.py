@@ -14,17 +14,19 @@ from ._arrays import EPS, Complex, Index, Real, phasor
 
 
 class Lattice(NamedTuple):
-    """Coordinates written as their minimum plus `spacing` times a whole `index`."""
+    """Coordinates written as their minimum plus `spacing` times whole `slots`."""
 
     spacing: float
     slots: Index
+    residual: float  # the furthest that a coordinate lies from its slot
 
 
 class Model(ABC):
     r"""A steering vector :math:`a_n = \exp(j 2\pi x_n u(\varphi)) / \sqrt N`.
 
-    A subclass supplies the coordinates :math:`x_n`, the search interval and the
-    increasing map :math:`u(\varphi)`. Everything downstream works in :math:`u`.
+    A subclass calls ``super().__init__(name, coordinates, interval)``, where `name` is what
+    errors call the coordinates, and supplies the increasing map :math:`u(\varphi)` through
+    `to_u`, `from_u` and `slope`. Everything downstream works in :math:`u`.
 
     Attributes:
         coordinates: The :math:`x_n`, as given.
@@ -54,9 +56,9 @@ class Model(ABC):
     def slope(self, phi: Real) -> Real:
         """Return the derivative of u with respect to the parameter."""
 
-    @abstractmethod
     def _cure(self, phi: float) -> str:
         """Advise on a parameter value that lies outside the interval."""
+        return "pass a value inside it"
 
     def steering(self, phi: ArrayLike) -> Complex:
         """Return the unit-norm steering vectors, with shape ``phi.shape + (N,)``."""
@@ -64,24 +66,34 @@ class Model(ABC):
         _limits.refuse_above(
             _limits.VALUES, u.size * self.n, "the size of phi times N", "pass fewer values"
         )
-        return phasor(u[..., None] * self.coordinates) * (1 / math.sqrt(self.n))
+        # A distant origin then costs accuracy in the common phase only.
+        common = phasor(u[..., None] * self._origin) * (1 / math.sqrt(self.n))
+        return phasor(u[..., None] * self._centred) * common
 
     def _inside(self, name: str, phi: ArrayLike) -> Real:
         """Return `phi` as an array, or refuse values outside the interval."""
         values = _validate.real(name, phi, _limits.POINTS)
         low, high = self.interval
-        slack = 4 * EPS * max(abs(low), abs(high))
+        slack = 1e-7 * (high - low) + 4 * EPS * max(abs(low), abs(high))  # single precision
         outside = values[(values < low - slack) | (values > high + slack)]
         if outside.size:
             raise ValueError(
-                f"{name}={outside[0]:g} is outside [{low:g}, {high:g}]; {self._cure(outside[0])}"
+                f"{name}={outside[0]:.10g} is outside [{low:.10g}, {high:.10g}]; "
+                f"{self._cure(outside[0])}"
             )
-        return values
+        inside: Real = _validate.frozen(np.clip(values, low, high), float)
+        return inside
 
     @cached_property
     def _u_interval(self) -> tuple[float, float]:
         low, high = self.to_u(np.array(self.interval))
+        if not low < high:
+            raise ValueError("model.to_u must increase over the interval; negate the coordinates")
         return float(low), float(high)
+
+    @cached_property
+    def _origin(self) -> float:
+        return float(self.coordinates.min()) + self._span / 2
 
     @cached_property
     def _span(self) -> float:
@@ -90,30 +102,37 @@ class Model(ABC):
     @cached_property
     def _centred(self) -> Real:
         """Coordinates about their midpoint, which changes no correlator's magnitude."""
-        return self.coordinates - (float(self.coordinates.min()) + self._span / 2)
+        return self.coordinates - self._origin
 
     @cached_property
     def _lattice(self) -> Lattice | None:
-        """The coarsest even grid that holds the coordinates to within their rounding."""
+        """The coarsest even grid that holds the coordinates to within 2% of its spacing."""
         x = self.coordinates - self.coordinates.min()
-        rounding = 8 * EPS * float(np.abs(self.coordinates).max())
-        gap = float(np.diff(np.unique(x)).min())
+        gaps = np.diff(np.unique(x))
         for divisor in range(1, 17 if self.n <= 4096 else 2):
-            if gap / divisor < 64 * rounding:
+            if self._span * divisor > (16 * self.n + 4096) * gaps.min():
                 break
-            ordered = np.sort(x)
-            steps = np.rint(np.diff(ordered) * divisor / gap).sum()
-            spacing = self._span / float(steps)
+            spacing = self._span / float(np.rint(gaps * divisor / gaps.min()).sum())
             slots = np.rint(x / spacing)
-            if steps <= 16 * self.n + 4096 and np.abs(x - slots * spacing).max() <= rounding:
-                return Lattice(spacing, slots.astype(np.intp))
+            if (residual := float(np.abs(x - slots * spacing).max())) <= 0.02 * spacing:
+                return Lattice(spacing, slots.astype(np.intp), residual)
         return None
+
+    @cached_property
+    def _period(self) -> float:
+        """The shift in u after which the steering vector repeats, up to rounding; else inf."""
+        lattice = self._lattice
+        rounding = 8 * EPS * float(np.abs(self.coordinates).max())
+        if lattice is None or lattice.residual > max(rounding, 1e-4 * lattice.spacing):
+            return math.inf
+        return 1 / lattice.spacing
 
     @cached_property
     def ambiguous(self) -> bool:
         """Whether grating lobes or aliases fit inside the search interval."""
         low, high = self._u_interval
-        return self._lattice is not None and (high - low) * self._lattice.spacing > 1 + 1e-9
+        # Within a hundredth of a lobe, the interval's two ends are one peak and not two.
+        return high - low > self._period + 0.01 / self._span
 
     @cached_property
     def lobe_width(self) -> float:

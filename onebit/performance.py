@@ -11,6 +11,7 @@ from scipy import special
 
 from . import _limits, _validate
 from ._arrays import Real, blocks, shaped
+from ._grids import count_cells
 from ._running import in_order, progress_bar
 from ._search import PeakSearch
 from ._warnings import warn_if_ambiguous
@@ -137,7 +138,7 @@ def monte_carlo(
     _limits.refuse_above(
         _limits.WORK, total * model.n, "points times trials times N", "run fewer trials"
     )
-    PeakSearch.check_size(model)
+    count_cells(model)
     warn_if_ambiguous(model)
     _ = model.lobe_width  # cached now, so that workers do not each repeat it
     sums = np.zeros((6, scenario._size))

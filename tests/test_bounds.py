@@ -203,3 +203,67 @@ def test_importing_loads_no_plotting_or_jupyter():
     code = "import sys, onebit; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"matplotlib", "IPython", "ipywidgets", "sigmf", "h5py", "dask"} & set(loaded)
+
+
+@pytest.mark.parametrize(
+    ("model", "phi"),
+    [
+        (ob.Tone(np.arange(500) / 1e3 + 86400, (0, 2000)), np.linspace(43.4, 1943.4, 20)),
+        (ob.LinearArray((0.7 * np.arange(8)).astype(np.float32)), np.array([-0.8, 0.8])),
+    ],
+)
+def test_rounded_coordinates_still_show_their_aliases(model, phi):
+    with pytest.warns(ob.IrregularWarning, match="grating lobes or aliases"):
+        bound = ob.mcrb(ob.Scenario.from_snr(model, phi, 15))
+    assert not bound.regular.any()
+    assert (abs(bound.bias) < model.lobe_width).all()
+
+
+def test_a_distant_time_origin_changes_only_the_phase():
+    times = np.arange(256) / 2**15  # exact after the shift too
+    near, far = (
+        ob.Scenario.from_snr(ob.Tone(t, (0, 16e3)), 12345.625, 30) for t in (times, times + 2**30)
+    )
+    far = dataclasses.replace(far, beta=far.beta * near.signal[0] / far.signal[0])
+    assert_allclose(ob.crb(far), ob.crb(near), rtol=1e-9)
+    assert_allclose(ob.mcrb(far).mse, ob.mcrb(near).mse, rtol=1e-9)
+
+
+def test_angles_a_rounding_error_past_endfire_are_endfire():
+    assert ob.Scenario(ob.ULA(4), np.float32(np.pi / 2), 1).phi == np.pi / 2
+
+
+@pytest.mark.parametrize(("n", "bits"), [(12, 5), (140, 3)], ids=["dense", "fft"])
+def test_fine_staircases_lean_on_the_series(n, bits):
+    levels = (np.arange(2**bits) - 2 ** (bits - 1) + 0.5) * 8 / 2**bits
+    quantizer = ob.Quantizer((levels[1:] + levels[:-1]) / 2, levels)
+    tone, noise = ob.Tone.uniform(n, 1.0, (0, 0.25)), ob.BandLimited(5, centre=0.03)
+    scenario = ob.Scenario.from_snr(
+        tone, 0.09, 8, per_sample=True, noise=noise, quantizer=quantizer
+    )
+    assert_allclose(ob.mcrb(scenario).variance, sandwich(scenario)[0, 0], rtol=1e-10)
+
+
+def test_a_model_of_ones_own():
+    class Cubic(ob.Model):
+        def to_u(self, phi):
+            return phi**3
+
+        def from_u(self, u):
+            return np.cbrt(u)
+
+        def slope(self, phi):
+            return 3 * phi**2
+
+    x = np.arange(12) / 2
+    own = ob.Scenario(Cubic("x", x, (0.2, 1)), 0.7, 3.0)
+    tone = ob.Scenario(ob.Tone(x, (0.2**3, 1)), 0.7**3, 3.0)
+    assert_allclose(ob.mcrb(own).pseudo_true ** 3, ob.mcrb(tone).pseudo_true)
+    assert_allclose(ob.crb(own) * (3 * 0.7**2) ** 2, ob.crb(tone))
+
+
+def test_a_converter_that_passes_nothing_is_reported():
+    dead = ob.Scenario.from_snr(ob.ULA(16), 0.2, 30, quantizer=ob.Quantizer([-50, 50], [-1, 0, 1]))
+    for function in (ob.mcrb, ob.predict_rmse):
+        with pytest.warns(ob.IrregularWarning):
+            assert np.isnan(function(dead).rmse)

@@ -490,3 +490,39 @@ def test_missing_package_names_the_extra(tmp_path, monkeypatch):
 def test_import_is_lazy():
     code = "import sys, onebit.recording; print({'sigmf', 'h5py', 'scipy.io'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_wav_whose_data_chunk_stops_short(tmp_path):
+    path = tmp_path / "capture.wav"
+    wavfile.write(path, RATE, (CODES << 8).astype("i2"))
+    whole = path.read_bytes()
+    path.write_bytes(whole[:40] + (400).to_bytes(4, "little") + whole[44:])
+    with pytest.raises(ValueError, match="truncated or damaged"):
+        read_recording(path)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0,1\n" + "".join(f"{x.real},{x.imag}\n" for x in X),
+        ",0\n" + "".join(f"{k},{x:.8f}\n" for k, x in enumerate(X)),
+    ],
+    ids=["parts", "indexed complex"],
+)
+def test_csv_with_the_numbered_headings_of_pandas(tmp_path, text):
+    (tmp_path / "capture.csv").write_text(text)
+    assert_reads(tmp_path / "capture.csv", X, RATE)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("".join(f"{k / 48e3:.6f},{x.real}\n" for k, x in enumerate(X)), "which are I and Q"),
+        (",".join(f"{x:.8f}" for x in X), "more channels than samples"),
+    ],
+    ids=["rounded times", "one row"],
+)
+def test_csv_that_is_not_what_it_looks_like(tmp_path, text, message):
+    (tmp_path / "capture.csv").write_text(text)
+    with pytest.raises(ValueError, match=message):
+        read_recording(tmp_path / "capture.csv", RATE)

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import brentq
 
 import onebit as ob
+from onebit import _grids
 
 MODELS = {
     "pair": ob.ULA(2),
@@ -118,3 +119,35 @@ def test_shapes_and_types_of_samples():
     assert isinstance(ob.estimate(model, [1, 1, 1, 1]), float)
     with pytest.warns(ob.IrregularWarning, match="all-zero"):
         ob.estimate(model, np.zeros(4))
+
+
+STEADY = np.arange(50_000) / 48e3
+CLOCKS = {
+    "summed": np.cumsum(np.full(STEADY.size, 1 / 48e3)),
+    "single precision": STEADY.astype(np.float32),
+    "nanoseconds": STEADY.round(9),
+    "unix": STEADY + 1.7e9,
+    "random": np.random.default_rng(3).uniform(0, 1, STEADY.size),
+}
+
+
+@pytest.mark.parametrize("clock", CLOCKS)
+def test_long_records_with_imperfect_clocks(clock):
+    model = ob.Tone(CLOCKS[clock], (-24e3, 24e3))
+    a, b = model.steering([12345.6, -7000.1])
+    assert not model.ambiguous
+    assert ob.estimate(model, a) == pytest.approx(12345.6, abs=1e-8)
+    z = np.array([(1 + 1e-9) * a + b, a + (1 + 1e-9) * b])
+    assert ob.estimate(model, z) == pytest.approx([12345.6, -7000.1], abs=0.1)
+
+
+@pytest.mark.parametrize("jitter", [0, 0.01, 0.5])
+def test_fourier_grid_agrees_with_the_table(monkeypatch, jitter):
+    rng = np.random.default_rng(4)
+    model = ob.Tone(np.arange(60) + jitter * rng.uniform(-1, 1, 60), (-0.3, 0.55))
+    noise = rng.standard_normal((300, 120)).view(complex)
+    for z in (noise, np.eye(1, 60, 7) + 1e-3 * noise):  # the second keeps every cell
+        expected = ob.estimate(model, z)
+        with monkeypatch.context() as patch:
+            patch.setattr(_grids, "_TABLE", 0)
+            assert_allclose(ob.estimate(model, z), expected, rtol=0, atol=1e-9)

@@ -138,6 +138,14 @@ def _split(head: list[Row], request: Request) -> tuple[list[str], list[Row], lis
     raise Unreadable("has no samples near its top; pass another file, or its format if not CSV")
 
 
+def _is_numbering(body: list[Row]) -> bool:
+    """Whether the first row is the headings 0, 1, ... that pandas writes over fractions."""
+    cells = [cell for cell in body[0][1] if cell]
+    below = [row[-len(cells) :] for _, row in body[1:]]
+    whole = (cell.lstrip("+-").isdecimal() for row in below for cell in row)
+    return cells == [str(k) for k in range(len(cells))] and bool(below) and not any(whole)
+
+
 def _is_comment(cells: list[str]) -> bool:
     return cells[0].startswith(("#", "%")) and not (len(cells) > 1 and _MISSING.fullmatch(cells[0]))
 
@@ -153,10 +161,9 @@ def _unnamed_columns(names: list[str], body: list[Row], request: Request) -> lis
     if len(filled) == 1 or request.real == "pairs":
         return filled
     if len(filled) == 2 and len(names) < 2 and request.real is None:
-        start = [parse(cells[filled[0]], ".") for _, cells in body[:16] if len(cells) == len(first)]
+        start = [parse(cells[filled[0]], ".") for _, cells in body if len(cells) == len(first)]
         times = [value for value in start if isinstance(value, float)]
-        steps = np.diff(times)
-        if len(times) < 16 or steps[0] <= 0 or np.ptp(steps) > 1e-3 * steps[0]:
+        if len(times) < 16 or times[-1] <= times[0] or np.diff(times).min() < 0:  # not a clock
             return filled
     found = f"the headings {names}" if len(names) > 1 else f"{len(first)} columns at line {line}"
     raise Unreadable(
@@ -194,6 +201,8 @@ def open_csv(request: Request) -> Source:
     body = [row for row in body if not _is_comment(row[1])]
     if not body:
         raise Unreadable("holds no samples; pass another file")
+    if not names and _is_numbering(body):
+        body = body[1:]
     if columns and delimiter == " " and len(names) != len(body[0][1]):
         raise Unreadable(
             f"has {len(names)} headings over {len(body[0][1])} columns, because spaces split "
@@ -255,4 +264,9 @@ def open_csv(request: Request) -> Source:
         return np.frombuffer(numbers, float if analytic else complex).reshape(-1, channels)
 
     channels = len(columns) * step // 2 if pairs else len(columns)
+    if channels > len(body) and len(head) < _HEAD_ROWS and not names and not request.columns:
+        raise Unreadable(
+            f"has {len(body)} rows of {channels} values, so more channels than samples; save it "
+            "transposed, with a row for each sample, or list the channels' columns"
+        )
     return Source(read, None, channels)

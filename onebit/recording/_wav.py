@@ -1,5 +1,6 @@
 """WAV files with I on the left channel and Q on the right."""
 
+import re
 import struct
 import warnings
 import wave
@@ -55,6 +56,21 @@ def _check_length(path: Path) -> None:
         )
 
 
+def _check_chunks(path: Path) -> None:
+    """Refuse a data chunk that stops short, which shows as samples where a chunk should begin."""
+    with path.open("rb") as file:
+        head = file.read(12)
+        order = {b"RIFF": "<", b"RIFX": ">"}.get(head[:4])
+        if order is None:  # RF64 keeps its lengths elsewhere
+            return
+        end = struct.unpack_from(order + "4xI", head)[0] + 8
+        while file.tell() + 8 <= end:
+            name, size = struct.unpack(order + "4sI", file.read(8))
+            if not re.fullmatch(rb"[ -~]{4}", name) or file.tell() + size > end + 1:
+                raise truncated(f"its chunks stop making sense at byte {file.tell() - 8:,}")
+            file.seek(size + size % 2, 1)
+
+
 def _load(request: Request) -> tuple[int, Any]:
     from scipy.io import wavfile
 
@@ -79,6 +95,7 @@ def open_wav(request: Request) -> Source:
     """Open integer or floating-point PCM."""
     try:
         _check_length(request.path)
+        _check_chunks(request.path)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*([Cc]hunk|EOF)")  # SDR programs add chunks
             rate, frames = _load(request)

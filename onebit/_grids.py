@@ -1,0 +1,167 @@
+"""The correlator c(u) = Σ z_n exp(-j 2π x_n u) on a coarse grid, and across its cells.
+
+Short records use a table of steering vectors. Long ones use FFTs, evenly spaced or not.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from . import _limits, _polynomials
+from ._arrays import Array, Complex, Index, Real, blocks, phasor
+from .models import Model
+
+_DENSITY = 4  # grid points per 1/span, so that half a step turns no sample by over π/8
+_TERMS = 15  # of the Taylor series of c across a cell: 0.42^15 / 15! is below rounding
+_FFT_SAMPLES = 96  # from here one FFT beats the matrix product
+_TABLE = 1 << 22  # entries in the largest table
+_SINGLE = 1e-5  # error of a single-precision grid, as a fraction of Σ|z|
+_FACTORIALS = np.array([math.factorial(m) for m in range(_TERMS)], float)
+_AT_NODES: Complex = np.vander(-1j * _polynomials.NODES, _TERMS, increasing=True) / _FACTORIALS
+
+
+class Survey(NamedTuple):
+    """|c| on the grid. The bounds hold for rows scaled to Σ|z| = 1."""
+
+    height: Array  # (grid points, rows)
+    error: float  # bounds the error of a difference of heights
+    curvature: Real | float  # bounds |c''| inside the interval
+
+
+def count_cells(model: Model) -> float:
+    """Return the number of grid cells, or refuse a model that needs too many."""
+    low, high = model._u_interval
+    cells = (high - low) * model._span * _DENSITY
+    cure = "narrow the band or the aperture; times are seconds and positions wavelengths"
+    _limits.refuse_above(_limits.GRID, cells, "the search grid of this model", cure)
+    return cells
+
+
+def _powers(angle: Real) -> Real:
+    powers = np.ones((_TERMS, angle.size))
+    for m in range(1, _TERMS):
+        np.multiply(powers[m - 1], angle, out=powers[m])
+    return powers
+
+
+class TableGrid:
+    """An even grid from one end of the interval to the other, by matrix product."""
+
+    def __init__(self, model: Model) -> None:
+        self.u = np.linspace(*model._u_interval, math.ceil(count_cells(model)) + 1)
+        self.step = float(self.u[-1] - self.u[0]) / (self.u.size - 1)
+        self.radius = self.step / 2 * _polynomials.OVERLAP
+        self.width = max(self.u.size, model.n)  # values held for each row
+        self.batch = _TABLE // max(model.n, _TERMS)  # cells to refine at once
+        self._table = phasor(-self.u[:, None] * model._centred)
+        self._single = self._table.astype(np.complex64)
+        self._at_nodes: Complex = _AT_NODES @ _powers(2 * np.pi * self.radius * model._centred)
+
+    def survey(self, z: Array) -> Survey:
+        """Correlate each row of z with every grid point."""
+        height = np.abs(self._single @ z.astype(np.complex64).T)
+        return Survey(height, _SINGLE + 3e-7 * z.shape[1], math.inf)
+
+    def at_nodes(self, z: Complex, cells: Index, rows: Index) -> Complex:
+        """Return c at the interpolation nodes of each cell, with shape (nodes, cells)."""
+        return self._at_nodes @ (z.take(rows, axis=0) * self._table.take(cells, axis=0)).T
+
+
+class FourierGrid:
+    """FFT bins from the interval's low end, and then its high end.
+
+    Each sample moves to the nearest point of an even lattice. Moving it by d turns it by
+    an angle of at most π d times the interval's width, and a power series in that angle
+    turns it back, at one FFT a term. Evenly spaced samples need one term.
+    """
+
+    def __init__(self, model: Model) -> None:
+        count_cells(model)
+        low, high = model._u_interval
+        width, lattice = high - low, model._lattice
+        spacing = min(1 / (2 * width), model._span / 16)
+        if lattice is not None and lattice.residual <= spacing / 2:
+            spacing = lattice.spacing
+        self._x, self._half_span = model._centred, model._span / 2
+        self._slots = np.rint((self._x + self._half_span) / spacing).astype(np.intp)
+        moved = self._x + self._half_span - self._slots * spacing
+        self._moved, self._angle = float(np.abs(moved).max()), np.pi * width * moved
+        self._largest_angle = np.pi * width * self._moved
+        self._turn = phasor(-low * self._x - width / 2 * moved)
+        self._at_high = phasor(-high * self._x)
+        self._length = fft.next_fast_len(_DENSITY * math.ceil(model._span / spacing - 1e-6))
+        self.step = 1 / (self._length * spacing)
+        self.u = np.append(low + self.step * np.arange(math.ceil(width / self.step)), high)
+        self.radius = self.step / 2 * _polynomials.OVERLAP
+        self.width, self.batch = max(self.u.size, self._length, model.n), 1 << 19
+
+    def _orders(self, tolerance: float) -> int:
+        """Return how many terms of the series in the angle meet the tolerance."""
+        return next(
+            m for m in range(1, 99) if self._largest_angle**m < tolerance * math.gamma(m + 1)
+        )
+
+    def _series(self, z: Array, dtype: type, tolerance: float) -> Iterator[Array]:
+        """Yield each term's FFT, over one whole period."""
+        places = (self._length * np.arange(len(z))[:, None] + self._slots).ravel()
+        weighted = z * self._turn
+        for m in range(self._orders(tolerance)):
+            if m:
+                weighted *= -1j / m * self._angle
+            padded: Array = np.zeros((len(z), self._length), dtype)
+            np.add.at(padded.ravel(), places, weighted.astype(dtype).ravel())
+            yield fft.fft(padded, overwrite_x=True)
+
+    def _place(self, cells: Index | slice) -> Real:
+        """The series' variable, which runs from -1 to 1 across the interval."""
+        place: Real = 2 * (self.u[cells] - self.u[0]) / (self.u[-1] - self.u[0]) - 1
+        return place
+
+    def survey(self, z: Array) -> Survey:
+        """Correlate each row of z with every grid point."""
+        bins, place = np.arange(self.u.size), self._place(slice(None)).astype(np.float32)
+        c, top = np.zeros((len(z), bins.size), np.complex64), np.full(len(z), _SINGLE)
+        for m, period in enumerate(self._series(z, np.complex64, _SINGLE / 10)):
+            c += period.take(bins, axis=1, mode="wrap") * place**m
+            top += np.abs(period).max(axis=1)
+        c[:, -1] = np.einsum("rn,n->r", z, self._at_high)  # not an FFT bin
+        # Bernstein's inequality bounds each term's curvature by its height over a period.
+        reach, growth = 2 * np.pi * (self._half_span + self._moved), math.exp(self._largest_angle)
+        from_lattice = reach**2 * top / (1 - (reach * self.step / 2) ** 2 / 2)
+        from_moving = 2 * np.pi * self._moved * (2 * reach + 2 * np.pi * self._moved) * growth
+        return Survey(np.abs(c).T, _SINGLE * growth, from_lattice + from_moving)
+
+    def at_nodes(self, z: Complex, cells: Index, rows: Index) -> Complex:
+        """Return c at the interpolation nodes of each cell, with shape (nodes, cells)."""
+        taylor = np.zeros((_TERMS, cells.size), complex)
+        direct, angle = np.arange(cells.size), 2 * np.pi * self.radius * self._x
+        if cells.size * angle.size > _TERMS * self._orders(1e-16) * len(z) * self._length / 2:
+            # A nearly flat spectrum keeps many cells, and FFTs then serve them all at once.
+            place = self._place(cells)
+            for k in range(_TERMS):
+                for m, period in enumerate(self._series(z * angle**k, complex, 1e-16)):
+                    taylor[k] += period[rows, cells % self._length] * place**m
+            direct = np.flatnonzero(cells == self.u.size - 1)
+            taylor[:, direct] = 0
+        for samples in blocks(angle.size, 1, 1 << 13):
+            powers, x = _powers(angle[samples]), self._x[samples]
+            for some in blocks(direct.size, x.size):
+                i = direct[some]
+                distinct, which = np.unique(cells[i], return_inverse=True)
+                turned = z[rows[i], samples] * phasor(-self.u[distinct, None] * x)[which]
+                taylor[:, i] += powers @ turned.real.T + 1j * (powers @ turned.imag.T)
+        return _AT_NODES @ taylor
+
+
+Grid = TableGrid | FourierGrid
+
+
+def grid_for(model: Model) -> Grid:
+    """Return the cheaper grid for a model."""
+    fits = (count_cells(model) + 2) * model.n <= _TABLE
+    if fits and (model.n < _FFT_SAMPLES or model._lattice is None):
+        return TableGrid(model)
+    return FourierGrid(model)
