@@ -92,7 +92,7 @@ class _Stationary:
         self._strong = [(int(k), int(lag), r[k, lag]) for k, lag in np.argwhere(np.abs(r) > strong)]
         self._weak = np.where(np.abs(r) > strong, 0, r)
         self.strong_count = sum(2 * (n - lag) for _, lag, _ in self._strong)
-        self.terms = _terms_needed(np.sqrt(2) * self._weak.ravel())  # lags of both signs
+        self.terms = _terms_needed(np.tile(self._weak.ravel(), 2))  # lags of both signs
 
     def strong_pairs(self, width: int) -> Iterator[Pairs]:
         n = self._n

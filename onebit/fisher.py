@@ -17,19 +17,24 @@ def _log_variance(columns: Real, log_weight: Real, rounding: Real) -> Real:
     tell from 0 are 0: a heavy row would magnify them into information that is not there.
     """
     points = np.arange(columns.shape[1])
+    # Turn the two nuisance columns so that the heaviest row is (1, 0): a pivot of full size.
+    cos, sin = columns[:2, points, log_weight.argmax(axis=1), None]
+    columns[:2] = cos * columns[0] + sin * columns[1], cos * columns[1] - sin * columns[0]
     scaled = np.empty_like(columns)
+    errors = np.tile(rounding, (3, 1, 1))
     for i, column in enumerate(columns):
-        column[np.abs(column) <= rounding] = 0
+        column[np.abs(column) <= errors[i]] = 0
         with np.errstate(divide="ignore"):
             size = log_weight / 2 + np.log(np.abs(column))
         pivot = size.argmax(axis=1)
         top = size[points, pivot]
         empty = np.isinf(top)
         scaled[i] = np.sign(column) * np.exp(size - np.where(empty, 0, top)[:, None])
-        for later in columns[i + 1 :]:
+        for later, error in zip(columns[i + 1 :], errors[i + 1 :], strict=True):
             factor = later[points, pivot] / np.where(empty, np.inf, column[points, pivot])
             later -= factor[:, None] * column
             later[points, pivot] *= empty
+            error += np.abs(factor[:, None]) * errors[i]
     for i in (0, 1):  # Gram-Schmidt: what the nuisance parameters leave of the last column
         norm = np.maximum((scaled[i] ** 2).sum(axis=1), EPS)
         for later in scaled[i + 1 :]:
@@ -64,10 +69,10 @@ def crb(scenario: Scenario) -> Real:
     for rows, piece in scenario._blocks(model.n * scenario.quantizer.steps, 1 << 15):
         with np.errstate(under="ignore", over="ignore", divide="ignore"):
             amplitude = np.abs(piece.beta) / np.sqrt(model.n)
+            log_weight = scenario.quantizer.log_information(*piece._inputs())
             unit = piece.signal / amplitude[:, None]
             # The signal's derivatives by log-amplitude, phase and u, each scaled to order 1.
             columns = parts(np.stack([unit, 1j * unit, 1j * unit * x / reach]))
-            log_weight = scenario.quantizer.log_information(*piece._inputs())
             turns = np.abs(model.to_u(piece.phi)) * reach
             log_variance = _log_variance(
                 columns.reshape(3, len(unit), -1),

@@ -22,7 +22,8 @@ def tone(
 ) -> Tone:
     """Return centred samples at U times the bandwidth B, with the search band [0, B].
 
-    The paper gives the duration T but not the number of samples N, so there is a choice.
+    The paper's printed sample times (``"closed"``) do not give the results that it describes.
+    The default does, and is an inference from its text.
 
     Args:
         oversampling: U, the sample rate over the bandwidth.

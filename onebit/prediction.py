@@ -1,7 +1,6 @@
 """The estimator's error with outliers included, predicted without simulation."""
 
 import math
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +10,7 @@ from ._arrays import TINY, Complex, Index, Real, blocks, parts, phasor, shaped
 from ._correlation import QuadraticForm, real_correlation
 from ._saddlepoint import output_law, overtaking
 from ._search import PeakSearch
-from ._warnings import IrregularWarning, warn_if_ambiguous
+from ._warnings import warn_if_ambiguous
 from .ambiguity import _correlate
 from .bounds import _influence
 from .models import Model
@@ -148,9 +147,11 @@ class _Predictor:
         height = np.abs(_correlate(model, mean, model.from_u(interval.grid)))
         power = (height / np.maximum(height.max(axis=1, keepdims=True), TINY)) ** 2 + 1e-30
         s, sigma = piece._inputs()
-        silent = ~mean.any(axis=1) & ~piece.quantizer.variance(s, sigma).any(axis=(1, 2))
-        result[:, silent] = np.nan
+        spread = piece.quantizer.variance(s, sigma)
         for i, phi in enumerate(piece.phi):
+            if not (mean[i].any() or spread[i].any()):  # all zeros: `estimate` gives the middle
+                result[:, i] = self._losses(model.to_u(np.array(sum(model.interval) / 2)), phi)
+                continue
             label, peaks = interval.lobes(power[i])
             weighted = self._losses(interval.grid, phi) * power[i]
             losses = np.array([np.bincount(label, w) for w in weighted]) / np.bincount(
@@ -184,8 +185,7 @@ def predict_rmse(scenario: Scenario) -> Prediction:
     number of lobes; correlated noise is limited to 1024 samples.
 
     Warns:
-        IrregularWarning: If the model has grating lobes or aliases, or if the converter
-            gives only zeros, where the result is NaN.
+        IrregularWarning: If the model has grating lobes or aliases.
 
     >>> import onebit as ob
     >>> scenario = ob.Scenario.from_snr(ob.ULA(16), np.deg2rad(10), snr_db=[10, 15, 20])
@@ -204,7 +204,4 @@ def predict_rmse(scenario: Scenario) -> Prediction:
             result[:, rows] = predictor(piece)
     warn_if_ambiguous(scenario.model)
     mse, rate = result
-    if np.isnan(mse).any():
-        message = "the converter gives only zeros where the prediction is NaN; check its thresholds"
-        warnings.warn(message, IrregularWarning, stacklevel=2)
     return Prediction(shaped(np.sqrt(mse), scenario.shape), shaped(rate, scenario.shape))

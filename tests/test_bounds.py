@@ -100,7 +100,8 @@ def test_pair_covariance_against_conditioning(h, k, r):
 
 
 @pytest.mark.parametrize(
-    ("doa_deg", "phase_deg", "snr_db"), [(30, 20, 40), (30, 0, 40), (0, 10, 35), (7, 33, 48)]
+    ("doa_deg", "phase_deg", "snr_db"),
+    [(30, 20, 40), (30, 0, 40), (0, 10, 35), (7, 33, 48), (-30, 46.5, 33), (30, 1.5, 35)],
 )
 def test_crb_against_high_precision(doa_deg, phase_deg, snr_db):
     n = 8
@@ -233,7 +234,7 @@ def test_angles_a_rounding_error_past_endfire_are_endfire():
     assert ob.Scenario(ob.ULA(4), np.float32(np.pi / 2), 1).phi == np.pi / 2
 
 
-@pytest.mark.parametrize(("n", "bits"), [(12, 5), (140, 3)], ids=["dense", "fft"])
+@pytest.mark.parametrize(("n", "bits"), [(12, 5), (140, 4)], ids=["dense", "fft"])
 def test_fine_staircases_lean_on_the_series(n, bits):
     levels = (np.arange(2**bits) - 2 ** (bits - 1) + 0.5) * 8 / 2**bits
     quantizer = ob.Quantizer((levels[1:] + levels[:-1]) / 2, levels)
@@ -242,6 +243,13 @@ def test_fine_staircases_lean_on_the_series(n, bits):
         tone, 0.09, 8, per_sample=True, noise=noise, quantizer=quantizer
     )
     assert_allclose(ob.mcrb(scenario).variance, sandwich(scenario)[0, 0], rtol=1e-10)
+
+
+@pytest.mark.parametrize(("n", "snr_db"), [(16, 35), (33, 45), (5, 40)])
+def test_crb_keeps_its_period_where_samples_share_a_phase(n, snr_db):
+    phases = np.deg2rad(np.arange(0, 180, 1.5)).reshape(2, -1)
+    before, after = ob.crb(ob.Scenario.from_snr(ob.ULA(n), np.deg2rad(-30), snr_db, phases))
+    assert_allclose(after, before, rtol=1e-9)
 
 
 def test_a_model_of_ones_own():
@@ -262,8 +270,8 @@ def test_a_model_of_ones_own():
     assert_allclose(ob.crb(own) * (3 * 0.7**2) ** 2, ob.crb(tone))
 
 
-def test_a_converter_that_passes_nothing_is_reported():
+def test_a_converter_that_passes_nothing():
     dead = ob.Scenario.from_snr(ob.ULA(16), 0.2, 30, quantizer=ob.Quantizer([-50, 50], [-1, 0, 1]))
-    for function in (ob.mcrb, ob.predict_rmse):
-        with pytest.warns(ob.IrregularWarning):
-            assert np.isnan(function(dead).rmse)
+    assert ob.predict_rmse(dead).rmse == pytest.approx(ob.monte_carlo(dead, 10).rmse)
+    with pytest.warns(ob.IrregularWarning):
+        assert np.isnan(ob.mcrb(dead).rmse)
