@@ -60,6 +60,7 @@ def test_from_a_wheel_and_from_git(tmp_path):
     if not (ROOT / ".git").exists() or not shutil.which("git"):
         pytest.skip("the wheel works; there is no git repository to install from")
     run(scripts / "pip", "uninstall", "-y", "onebit")
-    run(*install, f"onebit[book] @ git+{ROOT.as_uri()}")
+    address = ROOT.as_uri().replace("://", "://localhost")  # older pips insist on a host
+    run(*install, f"onebit[book] @ git+{address}")
     run(scripts / "onebit", "run", "quickstart", "-p", "trials", "200", "-o", "out")
     assert (tmp_path / "out/quickstart-sweep.pdf").stat().st_size > 0
