@@ -19,7 +19,7 @@ test: $(READY)
 	$(BIN)/pytest -n 2 --dist loadfile -m "not wheel" --nbval-lax --nbval-current-env onebit tests book
 
 lab: $(READY)
-	$(BIN)/jupyter lab book/01-quickstart.ipynb --ServerApp.root_dir=.
+	$(BIN)/jupyter lab book/01-quickstart.ipynb --ServerApp.root_dir=. $(if $(filter 0,$(shell id -u)),--allow-root)
 
 pdf: $(READY)
 	rm -rf _build/pdf
