@@ -34,6 +34,17 @@ def real_correlation(noise: Noise, n: int) -> Real:
     return np.block([[rho.real, -rho.imag], [rho.imag, rho.real]])
 
 
+def correlated_pairs(r: Real, above: float = 0.0) -> tuple[Index, Index, Real]:
+    """Return the pairs i < k with |r| above a level, and their r.
+
+    They are sorted by |r|, so that a block of them can share a quadrature rule.
+    """
+    first, second = np.nonzero(np.triu(np.abs(r) > above, 1))
+    order = np.argsort(np.abs(r[first, second]))
+    first, second = first[order], second[order]
+    return first, second, r[first, second]
+
+
 def _strong(steps: int) -> float:
     """Return the correlation above which a pair is integrated directly.
 
@@ -62,12 +73,9 @@ class _Dense:
     def __init__(self, noise: Noise, n: int, strong: float) -> None:
         r = real_correlation(noise, n)
         np.fill_diagonal(r, 0)
-        first, second = np.nonzero(np.triu(np.abs(r) > strong))
-        order = np.argsort(np.abs(r[first, second]))  # like pairs share a quadrature rule
-        self._first, self._second = first[order], second[order]
-        self._strong = r[self._first, self._second]
+        self._first, self._second, self._strong = correlated_pairs(r, strong)
         self._weak = np.where(np.abs(r) > strong, 0, r)
-        self.strong_count = first.size
+        self.strong_count = self._strong.size
         self.terms = _terms_needed(self._weak)
 
     def strong_pairs(self, width: int) -> Iterator[Pairs]:

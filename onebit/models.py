@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import minimize_scalar
 
 from . import _limits, _validate
 from ._arrays import EPS, Complex, Index, Real, phasor
@@ -140,6 +139,8 @@ class Model(ABC):
         lattice = self._lattice
         if lattice is not None and np.array_equal(np.sort(lattice.slots), np.arange(self.n)):
             return 1 / (self.n * lattice.spacing)
+
+        from scipy.optimize import minimize_scalar  # slow to load, and needed only here
 
         def power(shift: float) -> float:
             return float(abs(phasor(shift * self._centred).sum()) ** 2)

@@ -7,7 +7,7 @@ import numpy as np
 
 from . import _limits
 from ._arrays import TINY, Complex, Index, Real, blocks, parts, phasor, shaped
-from ._correlation import QuadraticForm, real_correlation
+from ._correlation import QuadraticForm, correlated_pairs, real_correlation
 from ._saddlepoint import output_law, overtaking
 from ._search import PeakSearch
 from ._warnings import warn_if_ambiguous
@@ -92,7 +92,7 @@ def _threshold_correlation(scenario: Scenario) -> Real | None:
     r, sigma = real_correlation(noise, n), np.tile(np.sqrt(noise.variances(n) / 2), 2)
     zero = np.zeros(2 * n)
     deviation = np.sqrt(np.maximum(quantizer.variance(zero, sigma), TINY))
-    first, second = np.nonzero(np.triu(r, 1))
+    first, second, _ = correlated_pairs(r)
     for some in blocks(first.size, quantizer.steps):
         i, k = first[some], second[some]
         pair = quantizer.covariance(zero[i], sigma[i], zero[k], sigma[k], r[i, k])

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ._arrays import Complex, Real, blocks
-from ._correlation import real_correlation
+from ._correlation import correlated_pairs, real_correlation
 from .scenario import Scenario, _require_scenario
 
 
@@ -43,11 +43,7 @@ class Moments:
         first = second = np.zeros(0, np.intp)
         r = np.zeros(0)
         if not scenario.noise.independent:
-            correlation = real_correlation(scenario.noise, scenario.model.n)
-            first, second = np.nonzero(np.triu(correlation, 1))
-            order = np.argsort(np.abs(correlation[first, second]))  # like pairs share a rule
-            first, second = first[order], second[order]
-            r = correlation[first, second]
+            first, second, r = correlated_pairs(real_correlation(scenario.noise, scenario.model.n))
         result = np.zeros((scenario._size, size, size))
         for rows, piece in scenario._blocks((size + r.size * quantizer.steps) * quantizer.steps):
             s, sigma = piece._inputs()
