@@ -20,7 +20,7 @@ from .scene import Scene
 from .simulation import simulate
 from .statistics import Moments, moments
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "UCA",

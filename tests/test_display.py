@@ -5,7 +5,16 @@ import csv
 import numpy as np
 import pytest
 
-from onebit.display import CheckFailed, Explorer, Slider, check, plot_interval, show, subplots
+from onebit.display import (
+    CheckFailed,
+    Explorer,
+    Slider,
+    check,
+    guard,
+    plot_interval,
+    show,
+    subplots,
+)
 
 NOISE = np.random.default_rng(0).standard_normal((10_000, 3))
 
@@ -100,3 +109,11 @@ def test_untrusted_intervals_are_set_apart_with_one_legend_entry():
     assert sorted(axes.get_legend_handles_labels()[1]) == ["a", "b", "too few outliers to trust"]
     with pytest.raises(ValueError, match="reliable"):
         plot_interval(axes, y, y, [y, y], reliable=[True])
+
+
+def test_a_guard_is_silent_unless_it_fails(capsys):
+    guard.between("the sentence", 1, 0, 2)
+    guard.only_at({"n": 8}, n=16).between("the sentence", 3, 0, 2)
+    assert capsys.readouterr().out == ""
+    with pytest.raises(CheckFailed, match="the sentence"):
+        guard.only_at({"n": 16}, n=16).between("the sentence", 3, 0, 2)

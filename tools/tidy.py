@@ -5,7 +5,7 @@ JupyterLab sees one notebook at a time and no bibliography. So this script
 - opens each chapter with front matter that turns off JupyterLab's equation numbers;
 - rewrites [text](#label) as [text](10-claims.ipynb#cell-id=label), and gives that cell that id;
 - writes each citation out, as in [Price (1958)](references.bib#price1958);
-- folds each code cell that is tagged ``solution``.
+- folds each code cell that is tagged ``solution`` or ``more-checks``.
 
 Running it again changes nothing. `book_markup` undoes the first three for the book's build.
 """
@@ -25,11 +25,20 @@ _LABEL = re.compile(r"(?m)^\(([\w-]+)\)=$")
 _LABELS = re.compile(r"(?m)^\([\w-]+\)=$(?:\s*^\([\w-]+\)=$)*")  # several may mark one place
 _SHORT_LINK = re.compile(r"\]\(#([\w-]+)\)")
 _CITATION = re.compile(r"\{cite(?::(t|p|alp))?\}`([^`]+)`")
-_SOLUTION = {
-    "jupyter": {"source_hidden": True},
-    "mystnb": {"code_prompt_hide": "Hide the check", "code_prompt_show": "Show the check"},
-    "tags": ["solution", "hide-cell"],
+_PROMPTS = {  # for each tag that folds a cell: the words that open it, and that close it
+    "solution": ("Show the check", "Hide the check"),
+    "more-checks": ("More checks", "Hide these checks"),
 }
+
+
+def _folding(tag: str) -> dict[str, Any]:
+    """Return the metadata that folds a cell, in JupyterLab and on the website."""
+    show, hide = _PROMPTS[tag]
+    return {
+        "jupyter": {"source_hidden": True},
+        "mystnb": {"code_prompt_hide": hide, "code_prompt_show": show},
+        "tags": [tag, "hide-cell"],
+    }
 
 
 def _authors(entry: Entry) -> str:
@@ -107,8 +116,8 @@ def tidied(folder: Path) -> dict[Path, str]:
             text = _SHORT_LINK.sub(link, cell["source"])
             text = _CITATION.sub(lambda m: _citation(m[1], m[2], entries), text)
             cell["source"] = text.splitlines(keepends=True)
-            if cell["cell_type"] == "code" and "solution" in cell["metadata"].get("tags", []):
-                cell["metadata"] |= _SOLUTION
+            for tag in _PROMPTS.keys() & cell["metadata"].get("tags", []):
+                cell["metadata"] |= _folding(tag)
     return {
         path: json.dumps(notebook, indent=1, ensure_ascii=False, sort_keys=True) + "\n"
         for path, notebook in notebooks.items()

@@ -14,6 +14,7 @@ from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import DeadKernelError
 
+from ..display.figures import FOLDED
 from . import _markdown
 from ._chapters import Chapter, ChapterFailed
 
@@ -48,11 +49,11 @@ def _with_values_in_prose(cells: list[Any]) -> list[Any]:
 
 
 def _standing_alone(cells: list[Any]) -> list[Any]:
-    """Make the cells readable in any viewer, with the solutions' checks folded."""
+    """Make the cells readable in any viewer, with solutions and further checks folded."""
     for cell in cells:
         if cell.cell_type == "markdown":
             cell.source = _markdown.ordinary(cell.source)
-        if "solution" in cell.metadata.get("tags", []):
+        if FOLDED.keys() & cell.metadata.get("tags", []):
             cell.metadata.setdefault("jupyter", {})["outputs_hidden"] = True
         for output in cell.get("outputs", []):
             if "text/markdown" in (data := output.get("data", {})):

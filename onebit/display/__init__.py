@@ -3,7 +3,7 @@
 This subpackage needs the extra ``book``; ``import onebit`` does not load it.
 """
 
-from .checks import CheckFailed, Checks, check
+from .checks import CheckFailed, Checks, check, guard
 from .explorers import Explorer, Slider
 from .figures import (
     COLOURS,
@@ -26,6 +26,7 @@ __all__ = [
     "Slider",
     "check",
     "decibels",
+    "guard",
     "note",
     "plain",
     "plot_interval",

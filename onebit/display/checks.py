@@ -54,14 +54,16 @@ class Checks:
 
     Args:
         skipped: If given, why these checks do not apply. Each then says so and passes.
+        silent: Whether to show nothing unless a check fails. `guard` is such a set, for
+            what only keeps a sentence true to its numbers.
     """
 
-    def __init__(self, skipped: str | None = None) -> None:
-        self.skipped = skipped
+    def __init__(self, skipped: str | None = None, *, silent: bool = False) -> None:
+        self.skipped, self.silent = skipped, silent
 
     def only_if(self, condition: object, reason: str) -> "Checks":
         """Return checks that are skipped, for `reason`, unless `condition` holds."""
-        return self if self.skipped or condition else Checks(reason)
+        return self if self.skipped or condition else Checks(reason, silent=self.silent)
 
     def only_at(self, parameters: Mapping[str, Any], **settings: Any) -> "Checks":
         """Return checks that are skipped unless the `parameters` have these values."""
@@ -71,12 +73,14 @@ class Checks:
 
     def _report(self, what: str, judge: Callable[[], tuple[object, str]]) -> None:
         if self.skipped:
-            note(f"> **Check skipped.** {what}: {self.skipped}.")
-            return
-        passed, evidence = judge()
-        if not passed:
-            raise CheckFailed(f"{what}: {evidence}")
-        note(f"> **Check.** {what}: {evidence}.")
+            line = f"> **Check skipped.** {what}: {self.skipped}."
+        else:
+            passed, evidence = judge()
+            if not passed:
+                raise CheckFailed(f"{what}: {evidence}")
+            line = f"> **Check.** {what}: {evidence}."
+        if not self.silent:
+            note(line)
 
     def close(
         self,
@@ -165,3 +169,4 @@ class Checks:
 
 
 check = Checks()
+guard = Checks(silent=True)

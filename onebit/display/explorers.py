@@ -7,7 +7,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from .figures import encode, note, publish, render
+from .figures import encode, live_cell, note, publish, render
 
 # An attribute, not a script element, so that several explorers share a page without ids.
 _ON_INPUT = (
@@ -57,7 +57,15 @@ class Explorer:
         self.draw, self.alt, self.sliders = draw, alt, sliders
 
     def static(self, caption: str) -> None:
-        """Display precomputed frames behind a range input, with a still for print."""
+        """Display precomputed frames behind a range input, with a still for print.
+
+        In JupyterLab, where `live` takes their place, only the caption is shown.
+        """
+        if "cellId" not in live_cell():
+            self._frames()
+        note(caption)
+
+    def _frames(self) -> None:
         start = {name: slider.value for name, slider in self.sliders.items()}
         name, slider = next(iter(self.sliders.items()))
         frames, layout = [], None
@@ -89,7 +97,6 @@ class Explorer:
             f'<output style="min-width:4.5em">{shown}</output></label>'
             f"{''.join(tag for _, tag in sorted(frames))}</div>",
         )
-        note(caption)
 
     def live(self) -> Any:
         """Return ipywidgets with every slider. Tag the cell ``skip-execution``."""

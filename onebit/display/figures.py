@@ -31,6 +31,7 @@ logging.getLogger("fontTools.ttLib.tables._h_e_a_d").setLevel(logging.ERROR)
 COLOURS: tuple[str, ...] = tuple(matplotlib.rcParams["axes.prop_cycle"].by_key()["color"])
 _HEAVY = 250_000  # bytes of PNG, past which the page gets a copy with a palette
 MARKERS = ("o", "s", "^", "D", "v", "P")
+FOLDED = {"solution": "the solution", "more-checks": "a further check"}  # by the cell's tag
 
 
 def subplots(rows: int = 1, columns: int = 1, *, height: float = 3.9, **options: Any) -> Any:
@@ -104,15 +105,20 @@ def encode(image: Image.Image, kind: str, **options: Any) -> bytes:
     return buffer.getvalue()
 
 
-def _in_live_solution() -> bool:
-    """Whether JupyterLab is running a cell tagged ``solution``.
-
-    JupyterLab unfolds a cell's output whenever it runs the cell, so that output has to fold
-    itself. It sends the cell's tags with the request to run it; batch runs send none.
-    """
+def live_cell() -> dict[str, Any]:
+    """Return what JupyterLab says of the cell that it is running. A batch run says nothing."""
     kernel: Any = getattr(get_ipython(), "kernel", None)
     request = kernel.get_parent() if hasattr(kernel, "get_parent") else {}
-    return "solution" in request.get("metadata", {}).get("tags", [])
+    return dict(request.get("metadata", {}))
+
+
+def _folds_for() -> str | None:
+    """Return what the running cell holds, if JupyterLab is to show it folded.
+
+    JupyterLab unfolds a cell's output whenever it runs the cell, so that output has to fold
+    itself.
+    """
+    return next((FOLDED[tag] for tag in live_cell().get("tags", []) if tag in FOLDED), None)
 
 
 def _folded(content: str, summary: str) -> str:
@@ -122,10 +128,10 @@ def _folded(content: str, summary: str) -> str:
 def publish(png: bytes, alt: str, html: str | None = None) -> None:
     """Display an image. Its plain-text form is its alt text, where the book looks for it."""
     bundle = {"image/png": base64.b64encode(png).decode(), "text/plain": alt}
-    if html is None and _in_live_solution():
+    if html is None and (purpose := _folds_for()):
         source = f"data:image/png;base64,{bundle['image/png']}"
         image = f'<img src="{source}" alt="{escape(alt)}" width="760">'
-        html = _folded(image, "Figure for the solution")
+        html = _folded(image, f"Figure for {purpose}")
     if html is not None:
         bundle["text/html"] = html
     metadata = {"image/png": {"alt": alt, "width": 760}}
@@ -134,7 +140,8 @@ def publish(png: bytes, alt: str, html: str | None = None) -> None:
 
 def note(markdown: str) -> None:
     """Display Markdown. Pass any text that came from a user through `plain` first."""
-    shown = _folded(markdown, "Result for the solution") if _in_live_solution() else markdown
+    purpose = _folds_for()
+    shown = _folded(markdown, f"Result for {purpose}") if purpose else markdown
     bundle = {"text/markdown": shown, "text/plain": markdown}
     ipython.publish_display_data(bundle)  # type: ignore[no-untyped-call]
 
