@@ -1,5 +1,6 @@
 """A scenario: the true signal, the noise and the converter."""
 
+import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 from ._support import limits, validate
 from ._support.arrays import Array, Complex, Real
 from ._support.sweeps import Sweep, sweep_shape, variances_of
+from ._support.warnings import warn
 from .models.base import BaseModel, require_model
 from .noise import Noise, White
 from .quantizers import Converter, OneBit
@@ -53,6 +55,31 @@ def require_real_offset(model: BaseModel, offset: Complex) -> None:
         raise ValueError("offset is complex, but the model's samples are real; pass a real one")
 
 
+def _pace(model: BaseModel, phi: Real) -> float:
+    """Return the fastest that the steering vector turns at any `phi`, for each unit of it."""
+    b, slope = model.steering_derivatives(model.to_u(phi), 1)
+    across = slope - np.vecdot(b, slope)[:, None] * b  # the rest only turns the common phase
+    return float(np.abs(np.linalg.norm(across, axis=1) * model.slope(phi)).max())
+
+
+def _warn_of_units(model: BaseModel, assumed: BaseModel) -> None:
+    """Warn if one model changes far faster than the other, as it does in another unit.
+
+    The intervals cannot tell, since an estimator may search a wider or a narrower one.
+    """
+    bounded = [each.interval for each in (model, assumed) if not each.is_periodic]
+    lows, highs = zip(*(bounded or [model.interval]), strict=True)
+    shared = max(lows) + (min(highs) - max(lows)) * np.array([0.11, 0.47, 0.83])
+    slow, fast = sorted([(_pace(model, shared), "model"), (_pace(assumed, shared), "assumed")])
+    if fast[0] > 10 * slow[0] > 0:
+        warn(
+            f"{fast[1]} changes {fast[0] / slow[0]:.3g} times as fast with phi as {slow[1]} does, "
+            f"so their units seem to differ; if {slow[1]} is in degrees, "
+            "build it from np.deg2rad(angles)",
+            UserWarning,
+        )
+
+
 def _as_assumed(model: BaseModel, assumed: BaseModel, phi: Real) -> Real:
     """Return `phi` within the assumed model's interval, or refuse a model that does not fit."""
     require_model(assumed, "assumed")
@@ -66,14 +93,18 @@ def _as_assumed(model: BaseModel, assumed: BaseModel, phi: Real) -> Real:
         turns = np.rint((phi - sum(assumed.interval) / 2) / model.u_period)
         inside = (assumed.interval[0] <= phi) & (phi <= assumed.interval[1])
         phi = validate.frozen(np.where(inside, phi, phi - turns * model.u_period), float)
+    same_circle = model.is_periodic and math.isclose(model.u_period, assumed.u_period)
     try:
-        assumed.checked_phi("phi", phi)
+        if not (assumed.is_periodic and (same_circle or assumed.is_turn)):  # which has no edge
+            assumed.checked_phi("phi", phi)
     except ValueError:
         low, high = assumed.interval
         raise ValueError(
             f"phi reaches outside [{low:.6g}, {high:.6g}], the interval of assumed, where the "
-            "estimator cannot answer; give both models the same parameter, in the same unit"
+            "estimator cannot answer; give both models the same parameter, in the same unit "
+            "(for a table in degrees, pass np.deg2rad(angles))"
         ) from None
+    _warn_of_units(model, assumed)
     return phi
 
 

@@ -131,6 +131,12 @@ class BaseModel(ABC):
         """The shift in u after which the steering vector repeats, up to its phase; else inf."""
         return self.interval[1] - self.interval[0] if self.is_periodic else math.inf
 
+    @property
+    def is_turn(self) -> bool:
+        """Whether the interval is one whole turn of an angle, in radians or in degrees."""
+        turns = (2 * math.pi, 360)
+        return self.is_periodic and any(math.isclose(self.u_period, t, rel_tol=1e-3) for t in turns)
+
     def wrapped_phi(self, phi: Real) -> Real:
         """Return the nearest value inside the interval, or on a circle the same point."""
         low, high = self.interval
@@ -156,7 +162,10 @@ class BaseModel(ABC):
         slack = 1e-7 * (high - low) + 4 * EPS * max(abs(low), abs(high))  # single precision
         if self.is_periodic:
             slack += (high - low) / 2  # so that either usual range of a circle is taken
-        outside = values[(values < low - slack) | (values > high + slack)]
+        taken = (low - slack <= values) & (values <= high + slack)
+        if self.is_turn:  # wherever it starts, an angle may be given within a turn of 0
+            taken |= np.abs(values) <= (high - low) * (1 + 1e-7)
+        outside = values[~taken]
         if outside.size:
             raise ValueError(
                 f"{name}={outside[0]:.10g} is outside [{low:.10g}, {high:.10g}]; "
