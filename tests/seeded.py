@@ -1,5 +1,7 @@
 """Seeded results, as a program written against release 0.1.0 computes them."""
 
+from functools import partial
+
 import numpy as np
 
 import onebit as ob
@@ -64,3 +66,6 @@ def results(scenario):
     if isinstance(scenario.quantizer, ob.OneBit):
         found["aware"] = ob.estimate_aware(scenario.model, z, max_snr_per_sample_db=10)
     return {name: np.asarray(values).tolist() for name, values in found.items()}
+
+
+PROGRAMS = {name: partial(results, scenario) for name, scenario in SCENARIOS.items()}
