@@ -7,11 +7,13 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._search.grids import Grid
-from .._search.smooth import Layout, SmoothGrid, measured_layout
-from .._support import limits, splines, validate
-from .._support.arrays import Complex, Real
-from .smooth import SmoothModel
+from ..._search.grids import Grid
+from ..._search.smooth import Layout, SmoothGrid, measured_layout
+from ..._support import limits, validate
+from ..._support.arrays import Complex, Real
+from ..smooth import SmoothModel
+from ._splines import UnitSpline, spline_of_function, too_rough
+from ._tables import spline_of_table
 
 
 class Manifold(SmoothModel):
@@ -54,7 +56,7 @@ class Manifold(SmoothModel):
             )
         ends = validate.interval("interval", interval)
         self.is_periodic = validate.flag("periodic", periodic)
-        self._adopt("function", *splines.spline_of_function(function, ends, self.is_periodic))
+        self._adopt("function", *spline_of_function(function, ends, self.is_periodic))
 
     @classmethod
     def from_table(cls, phi: ArrayLike, responses: ArrayLike, periodic: bool = False) -> Self:
@@ -84,10 +86,10 @@ class Manifold(SmoothModel):
         model.is_periodic = validate.flag("periodic", periodic)
         values = validate.real("phi", phi, limits.CELLS)
         rows = validate.complex_("responses", responses, limits.TABLE)
-        model._adopt("responses", *splines.spline_of_table(values, rows, model.is_periodic))
+        model._adopt("responses", *spline_of_table(values, rows, model.is_periodic))
         return model
 
-    def _adopt(self, name: str, spline: splines.UnitSpline, error: float) -> None:
+    def _adopt(self, name: str, spline: UnitSpline, error: float) -> None:
         self._spline, self.interval, self.n = spline, spline.interval, spline.n
         b = spline(self._spread(64), 0)[0]
         if np.linalg.norm(b - np.vecdot(b[0], b)[:, None] * b[0], axis=1).max() < 1e-7:
@@ -97,7 +99,7 @@ class Manifold(SmoothModel):
             )
         layout = measured_layout(spline, self.interval, self.is_periodic, self.n, error)
         if not isinstance(layout, Layout):
-            raise splines.too_rough(name, layout)
+            raise too_rough(name, layout)
         self._layout = layout
 
     def steering(self, phi: ArrayLike) -> Complex:
