@@ -344,6 +344,7 @@ def test_part_of_a_circle_is_not_periodic():
         ob.Manifold.from_table(BEARINGS[:60], CIRCLE.steering(BEARINGS[:60]), periodic=True)
 
 
+@pytest.mark.filterwarnings("ignore:phi goes once round")
 @pytest.mark.parametrize("periodic", [False, True])
 def test_a_stray_row_is_named(periodic):
     degrees = np.arange(360)

@@ -85,3 +85,96 @@ def test_degrees_are_still_refused_for_a_turn_in_radians():
     for model, phi in [(CIRCLE, 7), (CIRCLE, -7), (table_of(CIRCLE, TURN + 10, True), 185)]:
         with pytest.raises(ValueError, match="is outside"):
             ob.Scenario(model, phi, 1)
+
+
+@pytest.mark.parametrize("unit", [1, np.pi / 180])
+@pytest.mark.parametrize(
+    "degrees", [TURN, np.arange(-180, 181, 2), np.arange(10, 370, 7), np.r_[0:90:2, 90:360:6]]
+)
+def test_a_forgotten_periodic_is_named(degrees, unit):
+    with pytest.warns(UserWarning, match="periodic=True"):
+        table_of(CIRCLE, degrees, unit=unit)
+
+
+def test_it_is_named_for_a_function_and_a_noisy_table_too():
+    with pytest.warns(UserWarning, match="periodic=True"):
+        ob.Manifold(CIRCLE.steering, (0, 2 * np.pi))
+    with pytest.warns(UserWarning, match="periodic=True"):
+        ob.Manifold.from_table(*measured(CIRCLE, TURN), error=0.03)
+
+
+@pytest.mark.filterwarnings("error")
+def test_what_is_no_turn_is_not_taken_for_one():
+    table_of(CIRCLE, np.arange(0, 300, 5))
+    table_of(CIRCLE, np.linspace(0, 6.2, 30), unit=1)  # a span of nearly 2π, in degrees
+    table_of(ob.ULA(4), np.arange(-90, 91, 2))  # whose two ends share a steering vector
+    ob.Manifold(ob.Tone.uniform(8, 1000, (0, 360)).steering, (0, 360))
+
+
+def measured(model, degrees, error=0.03, seed=0, wander=np.pi):
+    """Return angles and noisy rows, whose phase reference takes random steps of `wander`."""
+    rng, phi = np.random.default_rng(seed), np.deg2rad(degrees)
+    noise = rng.standard_normal((phi.size, 2 * model.n)).view(complex) / np.sqrt(2 * model.n)
+    reference = np.exp(1j * np.cumsum(rng.normal(0, wander, phi.size)))
+    return phi, (model.steering(phi) + error * noise) * reference[:, None]
+
+
+def unquantized_crb(model, degrees):
+    return ob.crb(ob.Scenario.from_snr(model, np.deg2rad(degrees), 10, quantizer=ob.Unquantized()))
+
+
+@pytest.mark.parametrize("stated", [0.015, 0.03, 0.06])
+@pytest.mark.parametrize("wander", [0.1, np.pi])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_noisy_turn_gives_the_true_crb(seed, wander, stated):
+    table = ob.Manifold.from_table(*measured(CIRCLE, TURN, 0.03, seed, wander), True, stated)
+    assert table.u_period == pytest.approx(2 * np.pi)
+    assert_allclose(unquantized_crb(table, TURN + 2), unquantized_crb(CIRCLE, TURN + 2), rtol=0.1)
+
+
+def test_a_noisy_sector_in_uneven_steps_gives_the_true_crb():
+    degrees = np.arange(-60, 61, 2) + np.random.default_rng(1).uniform(-0.9, 0.9, 61)
+    table, inner = ob.Manifold.from_table(*measured(LINE, degrees), error=0.03), np.arange(-48, 49)
+    assert_allclose(unquantized_crb(table, inner), unquantized_crb(LINE, inner), rtol=0.1)
+
+
+def test_a_pattern_whose_phase_does_not_return_after_a_turn():
+    def cone(phi):
+        return np.stack([np.ones_like(phi), 0.6 * np.exp(1j * phi), 0.3 * np.exp(2j * phi)], -1)
+
+    true = ob.Manifold(cone, (0, 2 * np.pi), periodic=True)
+    table = ob.Manifold.from_table(*measured(true, TURN, 0.01), True, 0.01)
+    assert_allclose(unquantized_crb(table, TURN), unquantized_crb(true, TURN), rtol=0.1)
+
+
+@pytest.mark.parametrize("phase", [0, 0.4])
+def test_the_one_bit_crb_of_a_centred_array_is_the_true_one_too(phase):
+    table = ob.Manifold.from_table(*measured(CIRCLE, TURN), True, 0.03)
+    scenario = ob.Scenario.from_snr(CIRCLE, np.deg2rad(TURN + 2), 10, phase)
+    assert_allclose(ob.crb(replace(scenario, model=table)), ob.crb(scenario), rtol=0.1)
+
+
+def test_the_phase_reference_leaves_no_trace_but_a_sign():
+    steady, wandering = (
+        ob.Manifold.from_table(*measured(CIRCLE, TURN, wander=wander), True, 0.03).steering(TURN)
+        for wander in (0, 1)
+    )
+    assert_allclose(wandering**2, steady**2, atol=1e-9)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("wander", [0, 0.1, np.pi])
+@pytest.mark.parametrize("seed", range(4))
+def test_the_complaint_about_a_noisy_table_names_its_cure(seed, wander):
+    with pytest.raises((ValueError, UserWarning), match="error="):
+        ob.Manifold.from_table(*measured(CIRCLE, np.arange(360), 0.03, seed, wander), True)
+
+
+def test_an_error_that_does_not_fit_is_named():
+    with pytest.warns(UserWarning, match=r"scatters by 0\.0[45]"):
+        ob.Manifold.from_table(*measured(CIRCLE, TURN, 0.05), True, 0.005)
+    for error in (3, -0.1):
+        with pytest.raises(ValueError, match="for 3% pass"):
+            ob.Manifold.from_table(*measured(CIRCLE, TURN), True, error)
+    with pytest.raises(ValueError, match="periodic=False"):
+        ob.Manifold.from_table(*measured(CIRCLE, TURN[:50]), True, 0.03)

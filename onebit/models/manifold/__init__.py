@@ -59,7 +59,9 @@ class Manifold(SmoothModel):
         self._adopt("function", *spline_of_function(function, ends, self.is_periodic))
 
     @classmethod
-    def from_table(cls, phi: ArrayLike, responses: ArrayLike, periodic: bool = False) -> Self:
+    def from_table(
+        cls, phi: ArrayLike, responses: ArrayLike, periodic: bool = False, error: float = 0.0
+    ) -> Self:
         """Build the model from a measured pattern, by a spline through every row.
 
         The bounds rest on the pattern's slope, which a coarse or noisy table does not fix.
@@ -67,13 +69,26 @@ class Manifold(SmoothModel):
         refused if even a cubic spline through every row differs from them that much.
         A stray row or a hole, which spoils them by 15% in one place, is named in a warning.
 
+        With `error`, the rows are smoothed first. For 3% in steps of 5° round a turn, the
+        unquantized CRB of four or more sensors is then within about 10% of the true pattern's.
+        That grows with the error and the step. A sector needs some 60 rows to do as well, and
+        in the tenth at each end it can still be out twofold, so measure past what you need.
+
+        Smoothing also discards each row's common phase. The rows are referred to the array's
+        phase centre, and made as nearly real as can be. So a given phase of β need not mean what
+        it does for the true array. One-bit results depend on that phase, the more so the stronger
+        the signal: sweep it over a quarter turn, and quote the range. A strong signal also magnifies
+        the table's errors: at 20 dB the one-bit CRB of five sensors can be out threefold.
+
         Args:
             phi: At least 16 parameter values, in any order. They span the search interval.
             responses: The steering vector at each, with shape ``(len(phi), N)``. Each row may
-                have its own scale, but the phases need a common reference.
+                have its own scale, and with `error` its own phase reference.
             periodic: Whether the table goes once round a circle. Its first row may be
                 repeated at the end. If not, the period is 2π or 360, or else one more even step,
-                whichever the rows bear out.
+                whichever the rows bear out. With `error` it must be 2π or 360.
+            error: The RMS error of an entry over the RMS entry of its row, such as 0.03.
+                Within a factor of 2 is close enough.
 
         >>> import onebit as ob
         >>> bearings = np.deg2rad(np.arange(0, 360, 5))
@@ -84,9 +99,11 @@ class Manifold(SmoothModel):
         """
         model = cls.__new__(cls)
         model.is_periodic = validate.flag("periodic", periodic)
+        if not 0 <= (error := validate.scalar("error", error)) < 0.5:
+            raise ValueError(f"error={error:g} is not in [0, 0.5); for 3% pass 0.03")
         values = validate.real("phi", phi, limits.CELLS)
         rows = validate.complex_("responses", responses, limits.TABLE)
-        model._adopt("responses", *spline_of_table(values, rows, model.is_periodic))
+        model._adopt("responses", *spline_of_table(values, rows, model.is_periodic, error))
         return model
 
     def _adopt(self, name: str, spline: UnitSpline, error: float) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..._support import limits
 from ..._support.arrays import Array, Complex, Real, blocks
+from ..._support.warnings import warn
 
 ACCURACY = 1e-10  # of a spline against its function, as the norm of their difference
 _FIRST_GAPS = 256
@@ -110,6 +111,21 @@ def too_rough(name: str, place: float) -> ValueError:
     )
 
 
+def turn_gap(phi: Real) -> float:
+    """Return what `phi` lacks of a whole turn, in radians or in degrees, whichever is nearer."""
+    return float(min(2 * np.pi - np.ptp(phi), 360 - np.ptp(phi), key=abs))
+
+
+def warn_if_turn(phi: Real, rows: Complex) -> None:
+    """Warn if the last row is as near the first, in angle and in response, as a neighbour is."""
+    steps = turn_gap(phi) / np.diff(phi).max()
+    overlap = np.abs(np.vecdot(rows, np.roll(rows, 1, axis=0)))
+    moves = np.sqrt(np.abs(1 - overlap**2))  # the first is the one across the gap
+    if -0.5 < steps < 4 and moves[0] <= (steps + 1) * moves[1:].max():
+        cause = f"phi goes once round, but the search stops at {phi[0]:.4g} and {phi[-1]:.4g}"
+        warn(f"{cause}, so errors near there are too large; pass periodic=True", UserWarning)
+
+
 def spline_of_function(
     function: Callable[[Real], Any], interval: tuple[float, float], periodic: bool
 ) -> tuple[UnitSpline, float]:
@@ -143,6 +159,8 @@ def spline_of_function(
             ]
         )
         if errors.max() <= ACCURACY:
+            if not periodic:
+                warn_if_turn(phi, rows)
             return spline, float(errors.max())
         gaps *= 2
         if gaps > limits.CELLS or gaps * n > limits.TABLE:
