@@ -77,7 +77,7 @@ class Manifold(SmoothModel):
         Smoothing also discards each row's common phase. The rows are referred to the array's
         phase centre, and made as nearly real as can be. So a given phase of β need not mean what
         it does for the true array. One-bit results depend on that phase, the more so the stronger
-        the signal: sweep it over a quarter turn, and quote the range. A strong signal also magnifies
+        the signal: sweep it over a quarter turn, and quote the range. A strong signal magnifies
         the table's errors: at 20 dB the one-bit CRB of five sensors can be out threefold.
 
         Args:
