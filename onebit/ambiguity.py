@@ -5,8 +5,8 @@ from numpy.typing import ArrayLike
 
 from ._support import limits
 from ._support.arrays import TINY, Array, Complex, Real, shaped
-from ._support.sweeps import Sweep, require_sweep
 from .models.base import BaseModel, require_model
+from .scenario import Sweep, require_sweep
 
 
 def _checked_at(model: BaseModel, at: ArrayLike, points: int) -> Real:

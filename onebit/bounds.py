@@ -1,16 +1,84 @@
-"""The misspecified Cramér-Rao bound and the bias that goes with it."""
+"""The misspecified Cramér-Rao bound, step by step as the paper has it.
+
+The estimator assumes that z is s(θ) = β a(φ) in white Gaussian noise, where θ holds φ, Re β
+and Im β. Its log-likelihood is then -‖z - s(θ)‖²/2, times a factor that cancels in the bound.
+
+Read `steps` first, and then `mcrb`. Arrays have a first axis for the P points of a sweep.
+A vector of samples is real: it lists the real and imaginary parts of the N complex ones.
+"""
 
 import math
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, singledispatch
+from typing import NamedTuple
 
 import numpy as np
 
 from ._gaussian.quadratic import QuadraticForm
-from ._search.influence import influence
-from ._support.arrays import Complex, Mask, Real, parts, shaped
-from ._support.sweeps import Sweep, require_sweep
+from ._support.arrays import (
+    TINY,
+    Array,
+    Complex,
+    Mask,
+    Real,
+    definite_inverse,
+    parts,
+    phasor,
+    shaped,
+)
 from ._support.warnings import warn
+from .models.base import BaseModel
+from .scenario import Batch, Sweep, require_sweep
+
+
+class Steps(NamedTuple):
+    """What the steps find at P points. K and L are 1, except in a scene."""
+
+    matrix: Real  # (P, unknowns, unknowns): the sandwich (23)
+    u: Real  # (P, K): the pseudo-true value, in the model's coordinate u(φ)
+    beta: Complex  # (P, K, L): the pseudo-true amplitude
+    tied: Mask  # (P,): other values fit as well
+    edge: Mask  # (P,): the best fit is on the interval's edge
+    merged: Mask  # (P,): two sources are at one place
+    curved: Mask  # (P,): A is negative definite, as it is at a proper peak
+
+
+@singledispatch  # a scene has steps of its own, which eliminate its many amplitudes
+def steps(batch: Batch, form: QuadraticForm, amplitude: bool) -> Steps:
+    """Compute the bound on φ, or with `amplitude` on all of θ."""
+    model = batch.believed
+
+    # The mean μ of the converter's output, (66)-(67).
+    mean = batch.mean[:, 0]
+
+    # The pseudo-true value is the estimator's answer when it is given μ: (19) and (21).
+    fit = batch.fit(batch.mean, near=batch.phi)
+    a, a_slope, a_bend = model.steering_derivatives(fit.u[:, 0], 2)
+    beta = _best_amplitude(model, a, mean)
+
+    # The derivatives of s by each part of θ, and those of its first derivative.
+    first = _real_rows(model, [beta * a_slope, a, 1j * a])
+    second = _real_rows(model, [beta * a_bend, a_slope, 1j * a_slope])
+
+    # A is the mean Hessian of the log-likelihood, (24). What s leaves of μ adds to its bend.
+    residual = parts(mean - model.observed(beta * a)).reshape(len(a), 1, -1)
+    matrix_a = -first @ first.mT
+    size = np.sqrt(-matrix_a.diagonal(axis1=1, axis2=2))
+    matrix_a[:, 0] += np.vecdot(second, residual)
+    matrix_a[:, 1:, 0] = matrix_a[:, 0, 1:]
+    minus_inverse, curved = definite_inverse(-matrix_a, size)
+
+    # B is the covariance of the score, (25). The score is first @ (z - s), and z has the
+    # covariance K, so B = first K firstᵀ. `form` computes such a product without forming K.
+    def matrix_b(rows: Real) -> Real:
+        return form(rows.reshape(*rows.shape[:2], 1, -1, model.n), *batch.inputs)
+
+    # The sandwich A⁻¹ B A⁻¹, (23), is the same product with A⁻¹ first in place of first.
+    # Only the rows that are wanted are computed: the first alone gives (33).
+    to_theta, beta0 = _back_to_theta(model, fit.u, beta, fit.edge)
+    wanted = to_theta[:, : 3 if amplitude else 1]
+    sandwich = matrix_b(wanted @ minus_inverse @ first)
+    return Steps(sandwich, fit.u, beta0[..., None], fit.tied, fit.edge, fit.merged, curved)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,39 +119,8 @@ class Bound:
 
         For a scene it is the bound on the K values of φ, with shape ``(..., K, K)``.
         """
-        matrix = _evaluate(self._scenario, amplitude=not self._scenario.source_axis)[0]
+        matrix = evaluate(self._scenario, amplitude=True).matrix
         return matrix.reshape(*self._scenario.shape, *matrix.shape[1:])
-
-
-def _evaluate(scenario: Sweep, amplitude: bool) -> tuple[Real, Real, Complex, Mask]:
-    """Return the sandwich (23), φ₀, β₀, and the ties, edges and mergers of the flat sweep.
-
-    The sandwich is on φ alone, or with `amplitude` on Re β and Im β too.
-    """
-    model, points = scenario.believed, scenario.size
-    sources, snapshots = math.prod(scenario.source_axis), math.prod(scenario.snapshot_axis)
-    size = 3 if amplitude else sources
-    form = QuadraticForm(scenario.noise, scenario.converter, model.n, points * snapshots)
-    matrix = np.empty((points, size, size))
-    phi0, beta0 = np.empty((points, sources)), np.empty((points, sources, snapshots), complex)
-    tied, edge, merged = flags = np.empty((3, points), bool)
-    for rows, batch in scenario.batches(scenario.samples * scenario.converter.steps, 1 << 15):
-        with np.errstate(under="ignore", over="ignore"):
-            u, tied[rows], edge[rows], merged[rows] = model.source_search(
-                batch.mean, sources, batch.phi
-            )
-            u = batch.in_order(u[:, None])[:, 0]
-            phi0[rows] = np.where(u == model.to_u(batch.phi), batch.phi, model.from_u(u))
-            g, beta0[rows], curved = influence(model, batch.mean, u, amplitude)
-            slope = np.where(edge[rows, None], 1, model.slope(phi0[rows]))
-            g[:, :sources] /= slope[..., None, None]
-            block = form(parts(g), *batch.inputs)
-        diagonal = np.arange(size)
-        block[:, diagonal, diagonal] = np.maximum(block[:, diagonal, diagonal], 0)
-        block[edge[rows] | merged[rows] | ~curved] = np.nan
-        tied[rows] |= ~curved & ~edge[rows] & ~merged[rows]
-        matrix[rows] = block
-    return matrix, phi0, beta0, flags
 
 
 def mcrb(scenario: Sweep) -> Bound:
@@ -112,8 +149,99 @@ def mcrb(scenario: Sweep) -> Bound:
     array([1.343 , 0.9891])
     """
     require_sweep(scenario)
-    model = scenario.believed
-    matrix, phi0, beta0, (tied, edge, merged) = _evaluate(scenario, amplitude=False)
+    model, shape = scenario.believed, scenario.shape + scenario.source_axis
+    found = evaluate(scenario, amplitude=False)
+    variance = shaped(found.matrix.diagonal(axis1=1, axis2=2).copy(), shape)
+
+    # The bias (22) is the pseudo-true value less the true one. Rounding must not invent one.
+    u = found.u.reshape(shape)
+    pseudo_true = np.where(u == model.to_u(scenario.phi), scenario.phi, model.from_u(u))[()]
+    bias = model.shortest_way(pseudo_true - scenario.phi)
+
+    regular = found.curved & ~(found.tied | found.edge | found.merged)
+    if not regular.all():
+        _warn_of(model, found)
+    return Bound(
+        variance=variance,
+        bias=bias,
+        pseudo_true=pseudo_true,
+        pseudo_beta=shaped(found.beta, shape + scenario.snapshot_axis),
+        regular=shaped(regular.repeat(found.u.shape[1]), shape),
+        _scenario=scenario,
+    )
+
+
+# The details of the steps
+
+
+def _best_amplitude(model: BaseModel, a: Complex, mean: Array) -> Complex:
+    """Return the β, (P, 1), for which β a is nearest to μ: the correlator aᴴμ of (21)."""
+    beta: Complex = np.vecdot(a, mean)[:, None]
+    if not model.is_real:
+        return beta
+    # A real sinusoid is a tone plus its image, and the correlator hears some of each.
+    overlap = np.vecdot(a, a.conj())[:, None]
+    room = 1 - np.abs(overlap) ** 2
+    apart = (beta - overlap * beta.conj()) / np.maximum(room, TINY)
+    return np.asarray(np.sqrt(2) * np.where(room > 1e-12, apart, beta / 2))
+
+
+def _real_rows(model: BaseModel, vectors: list[Complex]) -> Real:
+    """Stack complex vectors (P, N) as rows of what the receiver samples, (P, rows, 2N or N)."""
+    rows = parts(model.observed(np.stack(vectors, axis=1)))
+    return rows.reshape(*rows.shape[:2], -1)
+
+
+def _back_to_theta(model: BaseModel, u: Real, beta: Complex, edge: Mask) -> tuple[Real, Complex]:
+    """Return the Jacobian (P, 3, 3) from the unknowns of `steps` to θ, and the amplitude in θ.
+
+    The steps use u(φ) in place of φ, and leave a common phase out of a, and so in β.
+    """
+    cycles, turning = model.common_phase(u)
+    back = phasor(-cycles)
+    jacobian = np.zeros((len(u), 3, 3))
+    jacobian[:, :1, 0] = 1 / np.where(edge[:, None], 1, model.slope(model.from_u(u)))
+    jacobian[:, 1:] = parts(back * np.hstack([-2j * np.pi * turning * beta, 0 * u + 1, 0 * u + 1j]))
+    return jacobian, back * beta
+
+
+# A whole sweep
+
+
+def evaluate(scenario: Sweep, amplitude: bool) -> Steps:
+    """Take the steps at every point of the flattened sweep, a batch at a time."""
+    snapshots, converter = scenario.samples // scenario.model.n, scenario.converter
+    scenario.refuse_result(
+        math.prod(scenario.source_axis) * snapshots, "the pseudo-true amplitudes"
+    )
+    form = QuadraticForm(scenario.noise, converter, scenario.model.n, scenario.size * snapshots)
+    with np.errstate(under="ignore", over="ignore"):
+        batches = scenario.batches(scenario.samples * converter.steps, 1 << 15)
+        pieces = [steps(batch, form, amplitude) for _, batch in batches]
+    if not pieces:
+        return _nothing(scenario, amplitude)
+    found = (
+        pieces[0]
+        if len(pieces) == 1
+        else Steps._make(map(np.concatenate, zip(*pieces, strict=True)))
+    )
+    diagonal = np.einsum("pii->pi", found.matrix)
+    diagonal[diagonal < 0] = 0  # rounding
+    found.matrix[found.edge | found.merged | ~found.curved] = np.nan
+    return found
+
+
+def _nothing(scenario: Sweep, amplitude: bool) -> Steps:
+    """Return the result for a sweep of no points."""
+    sources = math.prod(scenario.source_axis)
+    size = 3 if amplitude and not scenario.source_axis else sources
+    flags = np.empty((4, 0), bool)
+    return Steps(np.empty((0, size, size)), np.empty((0, sources)), np.empty(0, complex), *flags)
+
+
+def _warn_of(model: BaseModel, found: Steps) -> None:
+    """Warn, once, of all that is irregular."""
+    tied, edge, merged = found.tied | ~found.curved, found.edge, found.merged
     causes = []
     if (ties := int((tied & ~edge & ~merged).sum())) > 0:
         causes.append(
@@ -130,16 +258,5 @@ def mcrb(scenario: Sweep) -> Bound:
             f"two pseudo-true sources merge at {merged.sum()} of {merged.size} points, so the "
             "estimator cannot resolve them and the variance is NaN"
         )
-    if causes:
-        causes += [model.why_ambiguous] * model.ambiguous
-        warn("; ".join(causes) + "; see .regular")
-    shape = scenario.shape + scenario.source_axis
-    pseudo_true = shaped(phi0, shape)
-    return Bound(
-        variance=shaped(matrix.diagonal(axis1=1, axis2=2).copy(), shape),
-        bias=model.shortest_way(pseudo_true - scenario.phi),
-        pseudo_true=pseudo_true,
-        pseudo_beta=shaped(beta0, shape + scenario.snapshot_axis),
-        regular=shaped(np.repeat(~(tied | edge | merged), phi0.shape[1]), shape),
-        _scenario=scenario,
-    )
+    causes += [model.why_ambiguous] * model.ambiguous
+    warn("; ".join(causes) + "; see .regular")

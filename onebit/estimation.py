@@ -1,15 +1,14 @@
-"""The conventional estimators, which ignore the quantizer."""
+"""The conventional estimator, which ignores the quantizer."""
 
 import math
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from ._support import validate
 from ._support.arrays import Array, Mask, Real, shaped
-from ._support.warnings import warn, warn_if_ambiguous
-from .models.base import BaseModel, require_model
-from .scene import require_fittable
+from ._support.lazy import loader
+from ._support.warnings import warn
+from .models.base import BaseModel, require_model, warn_if_ambiguous
 
 
 def checked_samples(model: BaseModel, samples: ArrayLike) -> Array:
@@ -47,7 +46,7 @@ def _are_bits(samples: Array) -> bool:
     return all(((x == 0) | (x == 1)).all() and 0.2 < x.mean() < 0.8 for x in halves)
 
 
-def _warn_about(model: BaseModel, rows: Array, tied: Mask) -> None:
+def warn_about_rows(model: BaseModel, rows: Array, tied: Mask) -> None:
     """Warn, once, of rows that are all zero, are bits, or are real where the model is complex."""
     doubtful = rows[tied].reshape(-1, math.prod(rows.shape[1:]))
     silent = ~doubtful.any(axis=1)
@@ -97,67 +96,10 @@ def estimate(model: BaseModel, samples: ArrayLike) -> Real:
     rows = z.reshape(-1, model.n)
     peaks = model.peak_search(rows)
     warn_if_ambiguous(model)
-    _warn_about(model, rows, peaks.tied)
+    warn_about_rows(model, rows, peaks.tied)
     result: Real = shaped(model.from_u(peaks.u), z.shape[:-1])
     return result
 
 
-def estimate_sources(model: BaseModel, samples: ArrayLike, count: int = 1) -> Real:
-    r"""Return the least-squares fit of `count` sources to many snapshots, in increasing order.
-
-    It minimises :math:`\sum_l \|z_l - \sum_k \beta_{kl} a(\varphi_k)\|^2` over every φ and β,
-    and ignores the quantizer. The result is free of any grid.
-
-    For one source the search is global. For two it climbs from the summits of a search over
-    all pairs of grid points; on a grid of over 512 points, over pairs of the 128 highest. That
-    is tested against exhaustive search, and not proved. For more sources it moves one or two
-    at a time, and can miss a fit that needs three to move together.
-
-    A fit may be best with two sources at one place, where they describe a steering vector and
-    its slope. Estimates under about a three-hundredth of a beamwidth apart count as merged, and
-    are returned at their midpoint.
-
-    Args:
-        model: The array or the sample times.
-        samples: Data with shape ``(..., L, N)``, quantized or not.
-        count: The number of sources, K.
-
-    Returns:
-        Values in radians or Hz, with shape ``(..., count)``.
-
-    Warns:
-        IrregularWarning: If estimates merge, if other fits are as good, or as in `estimate`.
-
-    >>> import numpy as np
-    >>> import onebit as ob
-    >>> scene = ob.Scene.from_snr(ob.ULA(16), np.deg2rad([-20, 35]), snr_db=15, snapshots=50)
-    >>> np.rad2deg(estimate_sources(scene.model, ob.simulate(scene, 1)[0], count=2)).round()
-    array([-20.,  35.])
-    """
-    z = checked_samples(model, samples)
-    if z.ndim < 2 or z.shape[-2] == 0:
-        raise ValueError(
-            f"samples has shape {z.shape}, but needs an axis of snapshots before the last; "
-            "for one snapshot pass samples[None]"
-        )
-    count = validate.integer("count", count, least=1)
-    require_fittable(model, count, z.shape[-2])
-    rows = z.reshape(-1, *z.shape[-2:])
-    fits = model.source_search(rows, count)
-    warn_if_ambiguous(model)
-    silent = np.logical_not(rows.any(axis=(1, 2)))
-    if count == 1 or silent.any():
-        _warn_about(model, rows, fits.tied | silent)
-    elif fits.merged.any():
-        warn(
-            f"two estimates merge in {fits.merged.sum()} of {len(rows)} fits: the sources are too "
-            f"close to resolve, or there are fewer than count={count}"
-        )
-    elif fits.tied.any() and not model.ambiguous:
-        warn(
-            f"another fit is as good in {fits.tied.sum()} of {len(rows)}, and only one is "
-            f"returned; the data may hold fewer sources than count={count}"
-        )
-    else:
-        _warn_about(model, rows, silent)
-    return model.from_u(fits.u).reshape(*z.shape[:-2], count)
+# `estimate_sources` was released under this module's name too.
+__getattr__ = loader(__name__, {"estimate_sources": "onebit.scene"})

@@ -1,11 +1,22 @@
 """The Cramér-Rao bound of an estimator that knows the quantizer."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from ._support.arrays import EPS, TINY, Mask, Real, parts, phasor, shaped
-from ._support.sweeps import Batch, Sweep, require_sweep
+from ._support import limits
+from ._support.arrays import EPS, TINY, Array, Mask, Real, parts, phasor, shaped
+from ._support.warnings import warn
+from .noise import variances_of
+from .scenario import Batch, Sweep, require_sweep
+
+
+class _Whitening(NamedTuple):
+    """Independent combinations of correlated samples."""
+
+    matrix: Array  # one combination in each column
+    log_information: Real  # in each real part of a combination
 
 
 def _eliminate(columns: Real, log_weight: Real, rounding: Real, count: int) -> tuple[Real, Real]:
@@ -46,7 +57,35 @@ def _eliminate(columns: Real, log_weight: Real, rounding: Real, count: int) -> t
     return scaled[count:], tops[count:]
 
 
-def _without_amplitudes(batch: Batch) -> tuple[Real, Real]:
+def _whitening(scenario: Sweep) -> _Whitening | None:
+    """Return what makes correlated noise independent, or None if it is so already."""
+    model, noise = scenario.model, scenario.noise
+    if noise.independent:
+        return None
+    if not scenario.converter.is_identity:
+        raise ValueError(
+            f"crb needs independent samples behind a quantizer, but noise={noise!r} is "
+            "correlated; use White noise or Unquantized(), or use mcrb, which takes any noise"
+        )
+    cure = "use fewer, or use mcrb"
+    limits.refuse_above(limits.DENSE_SAMPLES, model.n, "the number of correlated samples", cure)
+    sigma = np.sqrt(variances_of(noise, model.n))
+    correlation = noise.matrix(model.n) / np.outer(sigma, sigma)
+    powers, vectors = np.linalg.eigh(correlation.real if model.is_real else correlation)
+    floor = 1e-12 * powers[-1]
+    if powers[0] < floor:
+        warn(
+            f"noise={noise!r} leaves some combinations of the samples free of noise, to rounding, "
+            "so crb puts a floor 120 dB down, and its result can hang on that; pass a Covariance "
+            "that includes your receiver's own white noise",
+            UserWarning,
+        )
+    variances = np.maximum(powers, floor) / (1 if model.is_real else 2)
+    matrix = vectors.conj() * (sigma.min() / sigma)[:, None]
+    return _Whitening(matrix, -np.log(variances) - 2 * np.log(sigma.min()))
+
+
+def _without_amplitudes(batch: Batch, white: _Whitening | None) -> tuple[Real, Real]:
     """Return each source's column for u, (K, P, L, rows), once the amplitudes are fitted.
 
     The columns are of order 1, and the logs of their scales, (K, P, L), come with them.
@@ -56,7 +95,11 @@ def _without_amplitudes(batch: Batch) -> tuple[Real, Real]:
     wave, slope = model.steering_derivatives(u, 1)[..., None, :] * math.sqrt(model.n)
     rate = np.maximum(np.abs(slope).max(axis=3), TINY)
     phase = np.exp(1j * np.angle(batch.beta)) * phasor(model.common_phase(u)[0])[..., None]
-    log_weight = batch.quantizer.log_information(*batch.inputs).reshape(points * snapshots, -1)
+    log_weight = batch.quantizer.log_information(*batch.inputs)
+    if white is not None:
+        wave, slope = wave @ white.matrix, slope @ white.matrix
+        log_weight[:] = white.log_information
+    log_weight = log_weight.reshape(points * snapshots, -1)
 
     # The signal's derivatives by each amplitude's size and phase, and by each u.
     columns: Real = np.empty((3, sources, points, snapshots, 1 if model.is_real else 2, model.n))
@@ -80,9 +123,9 @@ def _without_amplitudes(batch: Batch) -> tuple[Real, Real]:
     return left.reshape(sources, points, snapshots, -1), log_scale
 
 
-def _log_variances(batch: Batch) -> Real:
+def _log_variances(batch: Batch, white: _Whitening | None) -> Real:
     """Return the log of the bound on each source's u, with shape (P, K)."""
-    left, log_scale = _without_amplitudes(batch)
+    left, log_scale = _without_amplitudes(batch, white)
     sources, points = left.shape[:2]
     if sources == 1:
         information = 2 * log_scale[0] + np.log(np.vecdot(left[0], left[0]))
@@ -119,8 +162,14 @@ def crb(scenario: Sweep) -> Real:
 
     It is :math:`[J^{-1}]_{11}` for the Fisher matrix (58) of (φ, Re β, Im β), with the
     noise variance known. The unit is rad² or Hz², and a bound past the range of a float
-    is ``inf``. The samples must be independent. For a `Scene`, every source and every
-    amplitude is unknown. The estimator knows the true model, so `assumed` plays no part.
+    is ``inf``. For a `Scene`, every source and every amplitude is unknown. The estimator
+    knows the true model, so `assumed` plays no part.
+
+    Behind a quantizer the samples must be independent. With `Unquantized` the noise may have
+    any covariance R, and J is :math:`2 \operatorname{Re} \dot s^H R^{-1} \dot s`.
+
+    Warns:
+        UserWarning: If R is singular to rounding, as it is for a long oversampled record.
 
     >>> import onebit as ob
     >>> fine = ob.Scenario.from_snr(ob.ULA(16), 0.0, snr_db=-40, quantizer=ob.Unquantized())
@@ -129,17 +178,13 @@ def crb(scenario: Sweep) -> Real:
     1.5708
     """
     require_sweep(scenario)
-    if not scenario.noise.independent:
-        raise ValueError(
-            f"crb needs independent samples, but noise={scenario.noise!r} is correlated; "
-            "use White noise, or use mcrb, which takes any noise"
-        )
-    model = scenario.model
+    model, white = scenario.model, _whitening(scenario)
     model.require_consistent()
     result = np.empty((scenario.size, math.prod(scenario.source_axis)))
     for rows, batch in scenario.batches(scenario.samples * scenario.converter.steps, 1 << 15):
         with np.errstate(under="ignore", over="ignore", divide="ignore"):
-            result[rows] = np.exp(_log_variances(batch) - 2 * np.log(model.slope(batch.phi)))
+            log_variances = _log_variances(batch, white)
+            result[rows] = np.exp(log_variances - 2 * np.log(model.slope(batch.phi)))
         result[rows][_undetermined(batch)] = np.inf
     bound: Real = shaped(result, scenario.shape + scenario.source_axis)
     return bound

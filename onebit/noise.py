@@ -13,7 +13,6 @@ from scipy import fft, linalg
 from ._search.lattice import lattice_of
 from ._support import limits, validate
 from ._support.arrays import EPS, Array, Complex, Index, Real, blocks, phasor
-from ._support.sweeps import variances_of
 from ._support.warnings import warn
 
 Sampler = Callable[[np.random.Generator, int], Complex]
@@ -61,6 +60,18 @@ class Noise(ABC):
         values[values < n * EPS * values[-1]] = 0
         root = (vectors * np.sqrt(values / 2)) @ vectors.conj().T
         return partial(_draw_coloured, (sigma[:, None] * root).T.astype(complex))
+
+
+def variances_of(noise: Noise, n: int) -> Real:
+    """Return the variance of each of `n` samples, whoever wrote the noise's class."""
+    values = noise.variances(n)
+    if not (isinstance(values, np.ndarray) and values.shape == (n,) and values.dtype == float):
+        values = validate.real("variance", values)
+        validate.one_or_each("variance", values, n)
+        values = np.broadcast_to(values, n)
+    if not values.min() > 0:
+        validate.positive("variance", values.min())
+    return values
 
 
 def _normals(rng: np.random.Generator, trials: int, n: int) -> Complex:

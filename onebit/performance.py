@@ -1,27 +1,45 @@
 """The estimator's error, measured by Monte Carlo."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor
 from contextlib import closing
-from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import pairwise
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from ._outliers.errors import checked_wrap, repeats, short_way
-from ._search import patterns
+from ._errors import Outcomes, Truth, checked_options, doubt_about_ties, resolution, warn_once
+from ._search import recurring_signs
+from ._search.fits import stacked
 from ._support import intervals, limits, validate
-from ._support.arrays import Mask, Real, blocks, shaped
+from ._support.arrays import UNKNOWN, Complex, Mask, Real, blocks, shaped
 from ._support.running import in_order, progress_bar
-from ._support.sweeps import Batch, Sweep
-from ._support.warnings import warn, warn_if_ambiguous
+from ._support.warnings import warn
 from .noise import Sampler
-from .prediction import forecast
+from .scenario import Batch, Sweep
 from .simulation import BATCH, checked_run, noise_batches
 
 _BATCHES_PER_TASK = 32  # a task then takes about a tenth of a second
+_SUMS = 10  # that a run keeps for each point and source
+
+
+class _Verdict:
+    """The field `MonteCarlo.reliable`. It may be given as a function, called when first read."""
+
+    def __set__(self, run: "MonteCarlo", value: "Mask | Callable[[], Mask] | _Verdict") -> None:
+        if value is not self:
+            vars(run)["reliable"] = value
+
+    def __get__(self, run: "MonteCarlo | None", owner: type) -> Any:
+        if run is None:
+            return self
+        unknown = np.zeros(np.shape(run.rmse), bool)[()]  # of a result made by hand
+        if callable(value := vars(run).get("reliable", unknown)):
+            value = vars(run)["reliable"] = value()
+        return value
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +60,11 @@ class MonteCarlo:
         local_rmse: The RMSE of the other trials; NaN if there are none.
         local_rmse_interval: (low, high), the same interval on `local_rmse`.
         trials: The number of trials at each point.
+        reliable: False where `rmse_interval` should not be trusted; more trials are the cure.
+            That is where a few trials carry the result, or where `predict_rmse` expects
+            outliers that matter and are too rare for this run. It is computed when first read,
+            at the cost of that prediction.
+        tie_rate: The fraction of trials in which several peaks were exactly as high.
     """
 
     rmse: Real
@@ -51,23 +74,12 @@ class MonteCarlo:
     local_rmse: Real
     local_rmse_interval: tuple[Real, Real]
     trials: int
-
-    @cached_property
-    def reliable(self) -> Mask:
-        """False where `rmse_interval` should not be trusted; more trials are the cure.
-
-        That is where a few trials carry the result, or where `predict_rmse` expects outliers
-        that matter and are too rare for this run. It is computed when first read, at the cost
-        of that prediction.
-        """
-        judge = vars(self).get("_judge")  # only `monte_carlo` knows the scenario
-        result: Mask = judge() if judge else np.zeros(np.shape(self.rmse), bool)[()]
-        return result
+    reliable: Mask = field(default=cast(Mask, _Verdict()), repr=False)
+    tie_rate: Real = UNKNOWN
 
     def __getstate__(self) -> dict[str, Any]:
         """Pickle the verdict in place of the scenario, which may hold a user's function."""
-        _ = self.reliable
-        return {name: value for name, value in vars(self).items() if name != "_judge"}
+        return vars(self) | {"reliable": self.reliable}
 
 
 class _Task(NamedTuple):
@@ -77,66 +89,61 @@ class _Task(NamedTuple):
     seed: int
     sampler: Sampler
     wrap: bool
+    share_ties: bool
 
 
-def _estimates(task: _Task) -> Real:
-    """Return the estimates of a task's trials, in u, with shape (points, trials, K)."""
-    batch, model = task.batch, task.batch.believed
-    (points, sources, snapshots), levels = batch.beta.shape, batch.quantizer.two_levels
-    example = batch.signal[0]
-    if levels is not None and example.view(float).size > patterns.MOST_BITS:
-        levels = None
-    pieces = []
-    for _, noise in noise_batches(task.sampler, snapshots, model.n, task.trials, task.seed):
-        outputs = (batch.convert(noise, some) for some in blocks(points, noise.size, BATCH))
-        if levels is not None:
-            pieces.append(np.concatenate([patterns.packed(z, levels) for z in outputs]))
-        elif sources > 1:  # this search is quicker with many rows at once
-            pieces.append(np.concatenate(list(outputs)))
-        else:
-            found = [model.peak_search(z.reshape(-1, *example.shape)).u for z in outputs]
-            pieces.append(np.concatenate(found).reshape(points, -1, 1))
-    whole = np.concatenate(pieces, axis=1)
-    if levels is not None:
-        return patterns.fit_each_once(model.source_search, sources, whole, levels, example)
-    if sources > 1:
-        whole = model.source_search(whole.reshape(-1, *example.shape), sources).u
-    return whole.reshape(points, -1, sources)
+def try_estimator(batch: Batch, noises: Iterable[Complex], truth: Truth) -> Outcomes:
+    """Run the estimator at each point of a batch, in each block of noise (trials, L, N)."""
+    points, levels, example = len(batch.phi), batch.quantizer.two_levels, batch.signal[0]
+    each_noise = (
+        (batch.convert(noise, some) for some in blocks(points, noise.size, BATCH))
+        for noise in noises
+    )
+    if levels is not None and example.view(float).size <= recurring_signs.MOST_BITS:
+        keys = [np.vstack([recurring_signs.packed(z, levels) for z in zs]) for zs in each_noise]
+        fits, rows = recurring_signs.fit_each_once(batch.fit, np.hstack(keys), levels, example)
+    elif batch.phi.shape[1] > 1:  # this search is quicker with many rows at once
+        z = np.hstack([np.vstack(list(zs)) for zs in each_noise])
+        fits = batch.fit(z.reshape(-1, *example.shape))
+        rows = np.arange(len(fits.u)).reshape(points, -1)
+    else:
+        each = [
+            stacked([batch.fit(z.reshape(-1, *example.shape)) for z in zs]) for zs in each_noise
+        ]
+        fits, ends = stacked(each), np.cumsum([0, *(len(part.u) for part in each)])
+        rows = np.hstack([np.arange(*span).reshape(points, -1) for span in pairwise(ends)])
+    return truth(fits.u, fits.ties, rows)
 
 
 def _run(task: _Task) -> tuple[slice, int, Real]:
-    """Return a task's points, its trial count, and sums over its errors (8, points, K)."""
-    batch, model = task.batch, task.batch.believed
-    found, phi = _estimates(task), batch.phi[..., None]
-    u = batch.in_order(found, task.wrap).swapaxes(1, 2)
-    away = wrapped = u - model.to_u(phi)
-    if task.wrap or model.is_periodic:
-        away = wrapped = short_way(model, away)
-        error = away / model.slope(phi)
-    else:
-        error = model.from_u(u) - phi
-        if repeats(model):  # the short way round can pair the sources otherwise
-            wrapped = short_way(model, batch.in_order(found, True).swapaxes(1, 2) - model.to_u(phi))
-    # Signs can put a peak exactly on the lobe's end, and rounding must not decide its side.
-    below, above = np.multiply(model.main_lobe_reach(model.to_u(phi)), 1 + 1e-9)
-    inside = (-below <= away) & (away <= above)
-    crossed = ~inside & (-below <= wrapped) & (wrapped <= above)
-    square = error**2
-    local = square * inside
-    fourth = square**2
-    terms = (error, square, fourth, fourth * square, inside, local, local**2, square * crossed)
-    sums = [values.sum(axis=2) for values in terms]
-    return task.points, u[:, 0].size, np.array(sums)
+    """Return a task's points, its trial count, and its sums, (_SUMS, points, K)."""
+    batch = task.batch
+    snapshots, n = batch.signal.shape[1:]
+    noises = noise_batches(task.sampler, snapshots, n, task.trials, task.seed)
+    outcomes = try_estimator(batch, (noise for _, noise in noises), Truth(batch, task.wrap))
+    scores = outcomes.scores(task.share_ties)
+    fourth = scores.square**2
+    terms = (
+        *scores,
+        fourth,
+        fourth * scores.square,
+        outcomes.shared.square,
+        outcomes.tied[..., None],
+    )
+    sums = np.broadcast_arrays(*(values.sum(axis=1) for values in terms))
+    return task.points, outcomes.tied.size, np.array(sums)
 
 
-def _tasks(scenario: Sweep, trials: int, seed: int, wrap: bool) -> Iterator[_Task]:
+def _tasks(
+    scenario: Sweep, trials: int, seed: int, wrap: bool, share_ties: bool
+) -> Iterator[_Task]:
     """Cut a run into tasks, in a way that depends on nothing but the run."""
     n, sampler = scenario.samples, scenario.noise.sampler(scenario.model.n)
     budget = BATCH * _BATCHES_PER_TASK
     each = max(1, BATCH // n) * max(1, budget // max(BATCH, n))
     for points, batch in scenario.batches(min(trials, each) * n, budget):
         for some in blocks(trials, 1, each):
-            yield _Task(batch, points, some, seed, sampler, wrap)
+            yield _Task(batch, points, some, seed, sampler, wrap, share_ties)
 
 
 def _root_mean(
@@ -147,10 +154,12 @@ def _root_mean(
     return shaped(rmse, shape), (shaped(low, shape), shaped(high, shape))
 
 
-def _reliable(scenario: Sweep, wrap: bool, sums: intervals.Sums) -> Mask:
+def _reliable(scenario: Sweep, wrap: bool, share_ties: bool, sums: intervals.Sums) -> Mask:
     """Judge the intervals of a run whose flat `sums` have one value for each point and source."""
-    low, high = scenario.believed.interval
-    trusted = intervals.covers(sums, forecast(scenario, wrap), resolution=1e-12 * (high - low))
+    from .prediction._routes import forecast  # an extension, loaded if the verdict is read
+
+    forecasts = forecast(scenario, wrap, share_ties)
+    trusted = intervals.covers(sums, forecasts, resolution(scenario.believed))
     result: Mask = shaped(trusted, scenario.shape + scenario.source_axis)
     return result
 
@@ -163,6 +172,7 @@ def monte_carlo(
     *,
     progress: bool | None = None,
     wrap: bool | None = None,
+    share_ties: bool | None = None,
 ) -> MonteCarlo:
     """Measure the error of `estimate` on the draws of `simulate`, in bounded memory.
 
@@ -181,9 +191,15 @@ def monte_carlo(
             If the band is the whole rate, its two ends are one frequency, and a small error
             across them otherwise counts as the whole band, as it does in the paper. Unless
             given, errors are not wrapped. On a circle they always are.
+        share_ties: What to do where peaks are exactly as high, as they often are for a few
+            signs. If true they share the trial equally, as if a fair coin chose, and a problem
+            and its mirror image have the same error. A peak exactly on the seam, where the
+            interval's ends have one steering vector, is a tie between those ends. Otherwise
+            the rule of `estimate` decides, and the error inherits its luck.
 
     Warns:
-        IrregularWarning: If the model has grating lobes or aliases.
+        IrregularWarning: If the model has grating lobes or aliases, or if `share_ties` is not
+            given and would change the RMSE by more than a quarter.
         UserWarning: If `wrap` is not given, and errors across the band's ends are most of
             the mean squared error.
 
@@ -203,19 +219,21 @@ def monte_carlo(
     limits.refuse_above(
         limits.WORK, total * scenario.samples, "points times trials times N", "run fewer trials"
     )
-    checked_wrap(model, wrap)
+    checked_options(model, wrap, share_ties)
+    options = bool(wrap), bool(share_ties)
     _ = model.peak_search  # a grid that is too large is refused here, not in a worker
-    warn_if_ambiguous(model)
     _ = model.lobe_width  # cached now, so that workers do not each repeat it
-    sums = np.zeros((8, scenario.size, math.prod(scenario.source_axis)))
-    results = in_order(_run, _tasks(scenario, trials, seed, bool(wrap)), executor)
+    sums = np.zeros((_SUMS, scenario.size, math.prod(scenario.source_axis)))
+    results = in_order(_run, _tasks(scenario, trials, seed, *options), executor)
     with progress_bar(total, progress) as advance, closing(results):
         for points, done, part in results:
             sums[:, points] += part
             advance(done)
-    errors, squares, fourths, sixths, inside, local_squares, local_fourths, across = sums.reshape(
-        8, -1
-    )
+    flat = sums.reshape(_SUMS, -1)
+    errors, squares, inside, local_squares, local_fourths, across = flat[:6]
+    fourths, sixths, shared_squares, ties = flat[6:]
+    doubts = doubt_about_ties(model, squares / trials, shared_squares / trials)
+    warn_once(model, share_ties, doubts if share_ties is None else [])
     if wrap is None and not model.ambiguous and (across > squares / 2).any():
         warn(
             "most of the error comes from estimates that crossed an end of the band and came "
@@ -226,7 +244,8 @@ def monte_carlo(
     count = np.full_like(inside, trials)
     rmse, interval = _root_mean(count, squares, fourths, shape)
     local, local_interval = _root_mean(inside, local_squares, local_fourths, shape)
-    run = MonteCarlo(
+    totals = intervals.Sums(count, squares, fourths, sixths, outliers=trials - inside)
+    return MonteCarlo(
         rmse=rmse,
         rmse_interval=interval,
         bias=shaped(errors / trials, shape),
@@ -234,7 +253,6 @@ def monte_carlo(
         local_rmse=local,
         local_rmse_interval=local_interval,
         trials=trials,
+        reliable=cast(Mask, partial(_reliable, scenario, *options, totals)),
+        tie_rate=shaped(ties / trials, shape),
     )
-    totals = intervals.Sums(count, squares, fourths, sixths, outliers=trials - inside)
-    vars(run)["_judge"] = partial(_reliable, scenario, bool(wrap), totals)  # beside the fields
-    return run

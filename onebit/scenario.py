@@ -1,133 +1,204 @@
-"""A scenario: the true signal, the noise and the converter."""
+"""A scenario: the true signal, the noise and the converter, and the mean μ of its output."""
 
+import copy
 import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from functools import cached_property
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._compatible import (
+    amplitude_for,
+    as_assumed,
+    checked_phase,
+    noise_variances,
+    require_real_offset,
+    sweep_shape,
+)
+from ._search.fits import Fits
 from ._support import limits, validate
-from ._support.arrays import Array, Complex, Real
-from ._support.sweeps import Sweep, sweep_shape, variances_of
-from ._support.warnings import warn
+from ._support.arrays import Array, Complex, Index, Real, blocks, joined, parts
 from .models.base import BaseModel, require_model
-from .noise import Noise, White
-from .quantizers import Converter, OneBit
+from .noise import Noise, White, variances_of
+from .quantizers import CheckedConverter, Converter, OneBit
 
 WHITE, ONE_BIT = White(), OneBit()
-
-
-def noise_variances(model: BaseModel, noise: Noise) -> Real:
-    """Return the noise variances, once the model and the noise are known to fit."""
-    require_model(model)
-    validate.instance("noise", noise, Noise, "White(), or Covariance(R) for a matrix")
-    return variances_of(noise.sampled_at(None), model.n)
-
-
-def amplitude_for(model: BaseModel, snr_db: ArrayLike, per_sample: bool, noise: Noise) -> Real:
-    """Return abs(β) for an SNR, taken against the mean noise variance."""
-    variance = noise_variances(model, noise).mean()
-    snr = validate.real("snr_db", snr_db, limits.POINTS)
-    if (np.abs(snr) > limits.SNR_DB).any():
-        raise ValueError(
-            f"snr_db={snr.flat[np.abs(snr).argmax()]:g} is past the limit of "
-            f"±{limits.SNR_DB} dB; for a power ratio pass 10 * np.log10(ratio)"
-        )
-    return np.asarray(np.sqrt(variance * (model.n if per_sample else 1)) * 10 ** (snr / 20))
-
-
-def checked_phase(phase: ArrayLike) -> Real:
-    """Return phases as an array, unless they look like degrees."""
-    angle = validate.real("phase", phase, limits.POINTS)
-    if (np.abs(angle) > 4 * np.pi).any():
-        worst = angle.flat[np.abs(angle).argmax()]
-        raise ValueError(
-            f"phase={worst:g} is more than two turns; phases are radians, so for degrees "
-            f"pass np.deg2rad({worst:g}), or else wrap it with % (2 * np.pi)"
-        )
-    return angle
-
-
-def require_real_offset(model: BaseModel, offset: Complex) -> None:
-    """Refuse a threshold for a quadrature part that the model does not sample."""
-    if model.is_real and offset.imag.any():
-        raise ValueError("offset is complex, but the model's samples are real; pass a real one")
-
-
-def _pace(model: BaseModel, phi: Real) -> float:
-    """Return the fastest that the steering vector turns at any `phi`, for each unit of it."""
-    b, slope = model.steering_derivatives(model.to_u(phi), 1)
-    across = slope - np.vecdot(b, slope)[:, None] * b  # the rest only turns the common phase
-    return float(np.abs(np.linalg.norm(across, axis=1) * model.slope(phi)).max())
-
-
-def _warn_of_units(model: BaseModel, assumed: BaseModel) -> None:
-    """Warn if one model changes far faster than the other, as it does in another unit.
-
-    The intervals cannot tell, since an estimator may search a wider or a narrower one.
-    """
-    bounded = [each.interval for each in (model, assumed) if not each.is_periodic]
-    lows, highs = zip(*(bounded or [model.interval]), strict=True)
-    shared = max(lows) + (min(highs) - max(lows)) * np.array([0.11, 0.47, 0.83])
-    slow, fast = sorted([(_pace(model, shared), "model"), (_pace(assumed, shared), "assumed")])
-    if fast[0] > 10 * slow[0] > 0:
-        warn(
-            f"{fast[1]} changes {fast[0] / slow[0]:.3g} times as fast with phi as {slow[1]} does, "
-            f"so their units seem to differ; if {slow[1]} is in degrees, "
-            "build it from np.deg2rad(angles)",
-            UserWarning,
-        )
-
-
-def _as_assumed(model: BaseModel, assumed: BaseModel, phi: Real) -> Real:
-    """Return `phi` within the assumed model's interval, or refuse a model that does not fit."""
-    require_model(assumed, "assumed")
-    if (assumed.n, assumed.is_real) != (model.n, model.is_real):
-        has, needs = (f"{m.n} {'real' if m.is_real else 'complex'}" for m in (assumed, model))
-        raise ValueError(
-            f"assumed has {has} samples, but the true model has {needs}; "
-            "pass a model of the same samples"
-        )
-    if model.is_periodic and not assumed.is_periodic:  # a sector may lie across the circle's seam
-        turns = np.rint((phi - sum(assumed.interval) / 2) / model.u_period)
-        inside = (assumed.interval[0] <= phi) & (phi <= assumed.interval[1])
-        phi = validate.frozen(np.where(inside, phi, phi - turns * model.u_period), float)
-    same_circle = model.is_periodic and math.isclose(model.u_period, assumed.u_period)
-    try:
-        if not (assumed.is_periodic and (same_circle or assumed.is_turn)):  # which has no edge
-            assumed.checked_phi("phi", phi)
-    except ValueError:
-        low, high = assumed.interval
-        raise ValueError(
-            f"phi reaches outside [{low:.6g}, {high:.6g}], the interval of assumed, where the "
-            "estimator cannot answer; give both models the same parameter, in the same unit "
-            "(for a table in degrees, pass np.deg2rad(angles))"
-        ) from None
-    _warn_of_units(model, assumed)
-    return phi
-
-
-def settle(sweep: Sweep, phi: Real, beta: Complex, loudest: Real) -> None:
-    """Check that the parts of a scenario or a scene fit together, and store them as arrays."""
-    model = sweep.model
-    variances = noise_variances(model, sweep.noise)
-    validate.instance("quantizer", sweep.quantizer, Converter, "OneBit()")
-    require_real_offset(model, sweep.converter.offset)
-    if sweep.assumed is not None:
-        phi = _as_assumed(model, sweep.assumed, phi)
-    snr_db = 20 * np.log10(loudest) - 10 * np.log10(variances.mean())
-    if (np.abs(snr_db) > limits.TOTAL_SNR_DB).any():
-        raise ValueError(
-            f"beta gives an SNR of {snr_db.flat[np.abs(snr_db).argmax()]:.0f} dB, past the "
-            f"limit of ±{limits.TOTAL_SNR_DB} dB; give beta and the noise in the same units"
-        )
-    object.__setattr__(sweep, "phi", phi)
-    object.__setattr__(sweep, "beta", beta)
-    object.__setattr__(sweep, "noise", sweep.noise.sampled_at(model.sample_times))
+EVERY = slice(None)
 
 
 @dataclass(frozen=True, eq=False)
+class Batch:
+    """P points of a sweep, each with K sources in L snapshots. The paper has K = L = 1."""
+
+    model: BaseModel  # the true one
+    believed: BaseModel  # the estimator's
+    phi: Real  # (P, K)
+    beta: Complex  # (P, K, L)
+    noise: Noise
+    quantizer: CheckedConverter
+
+    @cached_property
+    def signal(self) -> Array:
+        """The noiseless samples, (P, L, N)."""
+        steering = self.model.steering(self.phi)
+        total = self.beta[:, 0, :, None] * steering[:, :1]
+        for k in range(1, self.phi.shape[1]):
+            total += self.beta[:, k, :, None] * steering[:, k, None]
+        return self.model.observed(total)
+
+    @cached_property
+    def shifted(self) -> Array:
+        """The noiseless samples less the converter's offset, (P, L, N)."""
+        offset = self.quantizer.offset
+        result: Array = self.signal - (offset.real if self.model.is_real else offset)
+        return result
+
+    @cached_property
+    def inputs(self) -> tuple[Real, Real]:
+        """The means (P, L, 1 or 2, N) and deviations (N,) of the converter's real inputs."""
+        means, variances = parts(self.shifted), variances_of(self.noise, self.model.n)
+        return means, np.sqrt(variances / means.shape[-2])
+
+    @cached_property
+    def mean(self) -> Array:
+        """μ = E[z], equations (65)-(67), with shape (P, L, N)."""
+        return joined(self.quantizer.mean(*self.inputs))
+
+    def convert(self, noise: Complex, points: slice) -> Array:
+        """Return the outputs (points, trials, L, N) in noise (trials, L, N) that they share."""
+        return self.quantizer(self.shifted[points, None] + self.model.observed(noise))
+
+    def fit(self, z: Array, near: Real | None = None) -> Fits:
+        """Return the estimator's fit (53) to each row of z, (rows, L, N).
+
+        Among equal fits it is the one nearest `near`, (rows, K), if that is given.
+        """
+        return self.believed.peak_search.fits(z, near)
+
+    def in_order(self, u: Real, wrap: bool = False, points: Index | slice = EVERY) -> Real:
+        """Return estimates u (points, trials, K) in the order of the sources that they are for."""
+        return u
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep(ABC):
+    """What scenarios and scenes share: their parts, and their points in batches of bounded size."""
+
+    model: BaseModel
+    phi: Real
+    beta: Complex
+    noise: Noise = WHITE
+    quantizer: Converter = ONE_BIT
+    assumed: BaseModel | None = None
+
+    if TYPE_CHECKING:  # the fields hold arrays, but any array-like may be passed
+
+        def __init__(
+            self,
+            model: BaseModel,
+            phi: ArrayLike,
+            beta: ArrayLike,
+            noise: Noise = ...,
+            quantizer: Converter = ...,
+            assumed: BaseModel | None = ...,
+        ) -> None: ...
+
+    _batch: ClassVar[type[Batch]] = Batch
+
+    @abstractmethod
+    def __post_init__(self) -> None:
+        """Check `phi` and `beta`, and then call `_settle`."""
+
+    def _settle(self, phi: Real, beta: Complex, loudest: Real) -> None:
+        """Check that the parts fit together, and store them as arrays."""
+        model = self.model
+        variances = noise_variances(model, self.noise)
+        validate.instance("quantizer", self.quantizer, Converter, "OneBit()")
+        require_real_offset(model, self.converter.offset)
+        if self.assumed is not None:
+            phi = as_assumed(model, self.assumed, phi)
+        snr_db = 20 * np.log10(loudest) - 10 * np.log10(variances.mean())
+        if (np.abs(snr_db) > limits.TOTAL_SNR_DB).any():
+            raise ValueError(
+                f"beta gives an SNR of {snr_db.flat[np.abs(snr_db).argmax()]:.0f} dB, past the "
+                f"limit of ±{limits.TOTAL_SNR_DB} dB; give beta and the noise in the same units"
+            )
+        object.__setattr__(self, "phi", phi)
+        object.__setattr__(self, "beta", beta)
+        object.__setattr__(self, "noise", self.noise.sampled_at(model.sample_times))
+
+    @property
+    @abstractmethod
+    def shape(self) -> tuple[int, ...]:
+        """The shape of the sweep."""
+
+    @property
+    def source_axis(self) -> tuple[int, ...]:
+        """What results add to `shape`: (K,), or nothing for a lone source."""
+        return ()
+
+    @property
+    def snapshot_axis(self) -> tuple[int, ...]:
+        """What samples have before their last axis: (L,), or nothing for a lone snapshot."""
+        return ()
+
+    @property
+    def believed(self) -> BaseModel:
+        """The model that the estimator uses."""
+        return self.model if self.assumed is None else self.assumed
+
+    @property
+    def converter(self) -> CheckedConverter:
+        """The quantizer, in the form that the computations use."""
+        return CheckedConverter(self.quantizer, self.model.n)
+
+    @property
+    def size(self) -> int:
+        """The number of points in the sweep."""
+        return math.prod(self.shape)
+
+    @property
+    def samples(self) -> int:
+        """The number of samples at one point, L N."""
+        return math.prod(self.snapshot_axis) * self.model.n
+
+    def refuse_result(self, each: int, what: str, cure: str = "split the sweep") -> None:
+        """Refuse a result of `each` values a point that would be too large."""
+        limits.refuse_above(limits.VALUES, self.size * each, f"the size of {what}", cure)
+
+    def batches(self, width: int, budget: int = 1 << 16) -> Iterator[tuple[slice, Batch]]:
+        """Yield the flattened sweep in pieces, for work of `width` values a point."""
+        limits.refuse_above(
+            limits.WORK, self.size * width, "the work in this sweep", "split the scenario"
+        )
+        sources, snapshots = math.prod(self.source_axis), math.prod(self.snapshot_axis)
+        phi = np.broadcast_to(self.phi, self.shape + self.source_axis)
+        beta = np.broadcast_to(self.beta, phi.shape + self.snapshot_axis)
+        converter = self.converter
+        for rows in blocks(self.size, width, budget):
+            start, stop = rows.start * sources, rows.stop * sources
+            some_phi = phi.flat[start:stop].reshape(-1, sources)
+            some_beta = beta.flat[start * snapshots : stop * snapshots].reshape(
+                -1, sources, snapshots
+            )
+            yield (
+                rows,
+                self._batch(self.model, self.believed, some_phi, some_beta, self.noise, converter),
+            )
+
+    def noiseless(self) -> Array:
+        """Return the samples without noise or converter."""
+        self.refuse_result(self.samples, "the signal")
+        signal = np.empty((self.size, self.samples), float if self.model.is_real else complex)
+        for rows, batch in self.batches(self.samples, 1 << 20):
+            signal[rows] = batch.signal.reshape(-1, self.samples)
+        return signal.reshape(*self.shape, *self.snapshot_axis, self.model.n)
+
+
 class Scenario(Sweep):
     r"""The data :math:`z = q(\beta\, a(\varphi) + v)` of equations (1), (3) and (12).
 
@@ -149,25 +220,6 @@ class Scenario(Sweep):
     (2, 3)
     """
 
-    model: BaseModel
-    phi: Real
-    beta: Complex
-    noise: Noise = WHITE
-    quantizer: Converter = ONE_BIT
-    assumed: BaseModel | None = None
-
-    if TYPE_CHECKING:  # the fields hold arrays, but any array-like may be passed
-
-        def __init__(
-            self,
-            model: BaseModel,
-            phi: ArrayLike,
-            beta: ArrayLike,
-            noise: Noise = ...,
-            quantizer: Converter = ...,
-            assumed: BaseModel | None = ...,
-        ) -> None: ...
-
     def __post_init__(self) -> None:
         require_model(self.model)
         phi = self.model.checked_phi("phi", self.phi)
@@ -178,7 +230,7 @@ class Scenario(Sweep):
                 "for noise alone pass a tiny one, such as 1e-9"
             )
         sweep_shape(phi=phi.shape, beta=beta.shape)
-        settle(self, phi, beta, np.abs(beta))
+        self._settle(phi, beta, np.abs(beta))
 
     @classmethod
     def from_snr(
@@ -228,5 +280,12 @@ class Scenario(Sweep):
         return self.noiseless()
 
 
-# A dataclass that extends `Scenario` then keeps its own fields straight after `quantizer`.
+# A dataclass that extends `Scenario` keeps its own fields straight after `quantizer`.
+Scenario.__dataclass_fields__ = {k: copy.copy(v) for k, v in Sweep.__dataclass_fields__.items()}
 Scenario.__dataclass_fields__["assumed"].kw_only = True
+
+
+def require_sweep(scenario: object) -> None:
+    """Refuse anything but a scenario or a scene."""
+    example = "Scenario.from_snr(ULA(16), 0.0, 20)"
+    validate.instance("scenario", scenario, Sweep, example, called="Scenario")

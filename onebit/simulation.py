@@ -6,8 +6,8 @@ import numpy as np
 
 from ._support import limits, validate
 from ._support.arrays import Array, Complex, blocks
-from ._support.sweeps import Sweep, require_sweep
 from .noise import Sampler
+from .scenario import Sweep, require_sweep
 
 # Trials are drawn in batches of this many samples, each from a random stream of its own.
 # It is part of what a seed means: changing it changes every seeded result.

@@ -8,7 +8,7 @@ import numpy as np
 from ._gaussian.quadratic import correlated_pairs, real_correlation
 from ._support import limits
 from ._support.arrays import Array, Complex, Real, blocks
-from ._support.sweeps import Sweep, require_sweep
+from .scenario import Sweep, require_sweep
 
 
 @dataclass(frozen=True, eq=False)

@@ -55,7 +55,7 @@ def test_a_fault_in_the_prediction_is_not_hidden(monkeypatch):
     def broken(*_):
         raise ValueError("operands could not be broadcast together")
 
-    monkeypatch.setattr("onebit._outliers.routes.Rivals", broken)
+    monkeypatch.setattr("onebit.prediction._routes.Rivals", broken)
     run = ob.monte_carlo(ob.Scenario.from_snr(ob.ULA(16), 0.2, 10), 100)
     with pytest.raises(ValueError, match="broadcast"):
         _ = run.reliable
@@ -64,7 +64,7 @@ def test_a_fault_in_the_prediction_is_not_hidden(monkeypatch):
 @pytest.mark.parametrize("kind", ["size", "noise"])
 def test_where_a_prediction_is_refused_only_drawn_outliers_earn_trust(kind, monkeypatch):
     if kind == "size":
-        monkeypatch.setattr("onebit._outliers.routes._WORK", 1)
+        monkeypatch.setattr("onebit.prediction._routes._WORK", 1)
         sweep = ob.Scenario.from_snr(ob.ULA(16), 0.2, [-5, 25])
     else:
         beta = np.reshape([0.5, 15], (2, 1, 1)) * [1, 1j]

@@ -12,9 +12,9 @@ from scipy.special import ndtr
 
 import onebit as ob
 from onebit import paper
-from onebit._gaussian.saddlepoint import output_law, overtaking
-from onebit._outliers.lobes import Lobes
-from onebit._outliers.patterns import likeliest_patterns, thresholds_of
+from onebit.prediction._exact_sums import likeliest_patterns, thresholds_of
+from onebit.prediction._lobes import Lobes
+from onebit.prediction._saddlepoint import output_law, overtaking
 
 ARRAY = ob.ULA(16)
 TWO_BITS = ob.Quantizer([-0.7, 0, 0.7], [-3, -1, 1, 3])

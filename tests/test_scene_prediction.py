@@ -8,8 +8,8 @@ import pytest
 from scipy import special
 
 import onebit as ob
-from onebit._outliers.patterns import thresholds_of
-from onebit._outliers.powers import Outputs
+from onebit.prediction._exact_sums import thresholds_of
+from onebit.prediction._powers import Outputs
 
 ULA = ob.ULA(16)
 TWO_BITS = ob.Quantizer([-0.8, 0, 0.8], [-3, -1, 1, 3])

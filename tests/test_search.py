@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import brentq
 
 import onebit as ob
-from onebit._search import exponential
+from onebit._search import correlators
 
 MODELS = {
     "pair": ob.ULA(2),
@@ -150,7 +150,7 @@ def test_fourier_grid_agrees_with_the_table(monkeypatch, jitter):
     for z in (noise, np.eye(1, 60, 7) + 1e-3 * noise):  # the second keeps every cell
         expected = ob.estimate(model, z)
         with monkeypatch.context() as patch:
-            patch.setattr(exponential, "_TABLE", 0)
+            patch.setattr(correlators, "_TABLE", 0)
             assert_allclose(ob.estimate(model, z), expected, rtol=0, atol=1e-9)
 
 

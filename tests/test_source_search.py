@@ -70,7 +70,7 @@ def test_a_grid_too_large_for_all_pairs_finds_what_all_pairs_would(kind, monkeyp
     model, rng = ob.Tone.uniform(140, 1e3, (0, 1e3)), np.random.default_rng(1)
     data = [hard_case(model, kind, rng) for _ in range(12)]
     found = [ob.estimate_sources(model, z, 2) for z in data]
-    monkeypatch.setattr("onebit._search.starts.WHOLE_GRID", 1000)
+    monkeypatch.setattr("onebit.scene._starts.WHOLE_GRID", 1000)
     whole = ob.Tone(model.times, model.band)
     for z, phi in zip(data, found, strict=True):
         assert_allclose(phi, ob.estimate_sources(whole, z, 2), atol=1e-2)
@@ -112,7 +112,7 @@ def test_a_fit_does_not_depend_on_the_other_rows_or_on_the_scale():
 
 @pytest.mark.parametrize("name", MODELS)
 def test_the_climbs_derivatives_against_finite_differences(name):
-    from onebit._search import subspace
+    from onebit.scene import _subspace as subspace
 
     model, rng = MODELS[name][0], np.random.default_rng(3)
     z = model.observed(rng.standard_normal((1, 3, 2 * model.n)).view(complex))

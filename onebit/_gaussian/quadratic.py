@@ -17,9 +17,8 @@ from scipy import fft
 
 from .._support import limits
 from .._support.arrays import Array, Complex, Index, Real, blocks
-from .._support.converters import CheckedConverter
-from .._support.sweeps import variances_of
-from ..noise import Noise
+from ..noise import Noise, variances_of
+from ..quantizers import CheckedConverter
 
 TRUNCATION = 1e-15
 _NEGLIGIBLE = 1e-24  # summed over the longest record, this stays below TRUNCATION

@@ -9,14 +9,10 @@ looks only at what turns with the array:
 An ambiguous model is left to prefer the interval's middle, so that a line faces forward.
 """
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from .._support.arrays import Array, Index, Mask, Real, blocks
-
-if TYPE_CHECKING:
-    from ..models import BaseModel
+from .fits import Searchable
 
 _FEW = 8  # peaks in a row whose phases are compared; a flat correlator has thousands
 
@@ -39,7 +35,7 @@ def _arcs(rows: Index, turns: Real) -> Real:
     return arcs
 
 
-def _leads(model: "BaseModel", z: Array, rows: Index, u: Real) -> Real:
+def _leads(model: Searchable, z: Array, rows: Index, u: Real) -> Real:
     """Return the sine of the angle by which the correlator at each u leads its row's first."""
     c = np.empty((rows.size, z.shape[1]), complex)
     for some in blocks(rows.size, z[0].size):
@@ -50,11 +46,13 @@ def _leads(model: "BaseModel", z: Array, rows: Index, u: Real) -> Real:
     return leads
 
 
-def passed_over(model: "BaseModel", z: Array, rows: Index, u: Real) -> Mask:
-    """Mark the equal peaks u to set aside, in these `rows` of z (rows, snapshots, N)."""
+def passed_over(model: Searchable, step: float, z: Array, rows: Index, u: Real) -> Mask:
+    """Mark the equal peaks u to set aside, in these `rows` of z (rows, snapshots, N).
+
+    `step` is that of the search's grid.
+    """
     if not model.is_periodic or model.ambiguous or not rows.size:
         return np.zeros(rows.size, bool)
-    step = model.peak_search.grid.step
     aside = _behind(rows, _arcs(rows, u / model.u_period % 1), 1e-3 * step / model.u_period)
     left = np.bincount(rows, ~aside)[rows]
     i = np.flatnonzero(~aside & (left > 1) & (left <= _FEW))

@@ -5,16 +5,14 @@ finds every maximum that could be the highest, and this module chooses among the
 """
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .._support.arrays import EPS, Array, Mask, Real, blocks
 from .circles import passed_over
+from .fits import Fits, Searchable, Ties, stacked_ties
 from .grids import Grid
-
-if TYPE_CHECKING:
-    from ..models import BaseModel
 
 
 class Peaks(NamedTuple):
@@ -23,6 +21,7 @@ class Peaks(NamedTuple):
     u: Real
     tied: Mask
     edge: Mask
+    ties: Ties
 
 
 def _of_moderate_size(z: Array) -> Array:
@@ -61,8 +60,9 @@ def compressed(z: Array) -> Array:
 class PeakSearch:
     """The search for one model, which keeps it as `peak_search`."""
 
-    def __init__(self, model: "BaseModel", grid: Grid) -> None:
+    def __init__(self, model: Searchable, grid: Grid) -> None:
         self._model, self.grid = model, grid
+        self.same_peak = grid.step / 100  # maxima nearer than this are one, found twice
         grid.width = max(grid.width, model.n)
         if model.is_periodic:  # a circle has no ends at which to stop
             grid.interval = (-np.inf, np.inf)
@@ -77,7 +77,7 @@ class PeakSearch:
         raised = np.minimum(u + doubt * grid.step + grid.resolution, grid.interval[1])
         return np.abs(model.shortest_way(model.from_u(raised) - near))
 
-    def _choose(self, z: Array, near: Real, is_given: bool) -> tuple[Real, Mask]:
+    def _choose(self, z: Array, near: Real, is_given: bool) -> tuple[Real, Mask, Ties]:
         model, grid = self._model, self.grid
         terms = np.ascontiguousarray(model.correlator_terms(z), dtype=complex)
         rows, u, power = (np.concatenate(a) for a in zip(*grid.maxima(terms), strict=True))
@@ -90,15 +90,22 @@ class PeakSearch:
         tied = np.zeros(len(z), bool)
         apart = np.abs(model.shortest_way(u - best[rows]))
         tied[rows[apart > 1e-6 * grid.radius + grid.resolution]] = True
-        if tied.any():
-            rows, u = rows[tied[rows]], u[tied[rows]]
-            if not is_given:
-                kept = ~passed_over(model, z, rows, u)
-                rows, u = rows[kept], u[kept]
-            order = np.lexsort((self.distance(u, near[rows], 1e-7), rows))
-            first = order[np.unique(rows[order], return_index=True)[1]]
-            best[rows[first]] = u[first]
-        return best, tied
+        if not tied.any():
+            return best, tied, Ties.none()
+        rows, u = rows[tied[rows]], u[tied[rows]]
+        ties = self.distinct(Ties(rows, u[:, None]))
+        if not is_given:
+            kept = ~passed_over(model, grid.step, z, rows, u)
+            rows, u = rows[kept], u[kept]
+        order = np.lexsort((self.distance(u, near[rows], 1e-7), rows))
+        first = order[np.unique(rows[order], return_index=True)[1]]
+        best[rows[first]] = u[first]
+        return best, tied, ties
+
+    def distinct(self, ties: Ties, steps: float = 0.0) -> Ties:
+        """Drop the fits that were found twice, or lie within so many grid `steps` of another."""
+        period = self._model.u_period if self._model.is_periodic else math.inf
+        return ties.distinct(max(self.same_peak, steps * self.grid.step), period)
 
     def __call__(self, z: Array, near: Real | None = None) -> Peaks:
         """Search each row of z, (rows, N) or (rows, snapshots, N).
@@ -115,16 +122,31 @@ class PeakSearch:
         if near is None:
             near = np.full(len(z), sum(model.interval) / 2)
         u, tied = np.empty(len(z)), np.empty(len(z), bool)
+        found, sizes = [Ties.none()], [0]
         with np.errstate(under="ignore"):
             for some in blocks(len(z), grid.width * z.shape[1], 1 << 17):
-                u[some], tied[some] = self._choose(z[some], near[some], is_given)
+                u[some], tied[some], ties = self._choose(z[some], near[some], is_given)
+                found.append(ties)
+                sizes.append(some.stop - some.start)
+        ties = stacked_ties(found, sizes) if tied.any() else found[0]
         low, high = model.u_interval
         at_edge = grid.resolution + 1e-10 * grid.step
         for exact, reach in ((model.to_u(near), grid.resolution), (low, at_edge), (high, at_edge)):
             u = np.where(np.abs(model.shortest_way(u - exact)) <= reach, exact, u)
         if model.is_periodic:
-            return Peaks(model.wrapped_phi(u), tied, np.zeros(len(z), bool))
-        return Peaks(u, tied, (u <= low) | (u >= high) | model.singular_at(u))
+            return Peaks(model.wrapped_phi(u), tied, np.zeros(len(z), bool), ties)
+        return Peaks(u, tied, (u <= low) | (u >= high) | model.singular_at(u), ties)
+
+    def fits(self, z: Array, near: Real | None = None) -> Fits:
+        """Search as for a scene of one source, where `near` and the result have an axis for it."""
+        u, tied, edge, ties = self(z, None if near is None else near[:, 0])
+        return Fits(u[:, None], tied, edge, np.zeros(len(z), bool), ties)
+
+    def twins(self, u: Real) -> Peaks:
+        """Search for a noiseless source at each u. Its ties are the places that look the same."""
+        model = self._model
+        alone = model.observed(model.steering(model.from_u(u)) * (0.8 + 0.6j))
+        return self(np.ascontiguousarray(alone))
 
     def as_start(self, u: Real) -> Real:
         """Move u off any point at which symmetry would hold a climb."""

@@ -12,6 +12,7 @@ Index = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 Array = NDArray[Any]
 
+UNKNOWN: Any = np.float64(np.nan)  # a field that a result made by hand, or an old one, lacks
 EPS = float(np.finfo(float).eps)
 TINY = float(np.finfo(float).tiny)
 
@@ -46,3 +47,16 @@ def phasor(cycles: Array) -> Complex:
     """exp(j 2 pi cycles), with whole turns removed before they can cost accuracy."""
     turned: Complex = np.exp(2j * np.pi * (cycles - np.rint(cycles)))
     return turned
+
+
+def definite_inverse(matrix: Real, size: Real) -> tuple[Real, Mask]:
+    """Invert symmetric matrices (P, D, D), and mark those that are positive definite.
+
+    Entry (i, k) is judged against size[i] size[k], so that units do not matter. A matrix that
+    is singular to rounding gets its pseudo-inverse.
+    """
+    size = np.maximum(size, TINY**0.5)[..., None]
+    values, vectors = np.linalg.eigh(matrix / size / size.mT)
+    positive = values > 1e-12
+    vectors /= size
+    return (vectors / np.where(positive, values, np.inf)[:, None]) @ vectors.mT, positive[:, 0]

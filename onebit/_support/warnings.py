@@ -3,10 +3,6 @@
 import sys
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from ..models import BaseModel
 
 _PACKAGE = str(Path(__file__).parents[1] / "_")[:-1]  # with its separator
 
@@ -25,10 +21,3 @@ def warn(message: str, kind: type[Warning] = IrregularWarning) -> None:
     ):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, kind, stacklevel=level)
-
-
-def warn_if_ambiguous(model: "BaseModel") -> None:
-    """Warn if estimates can land on a twin of the true value."""
-    if model.ambiguous:
-        taken = "among equal peaks the one nearest the interval's middle is taken"
-        warn(f"{model.why_ambiguous}; {taken}")

@@ -2,17 +2,19 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._search.fits import Fits
 from .._search.grids import Grid
 from .._search.peaks import PeakSearch
-from .._search.sources import SourceSearch
 from .._support import limits, validate
 from .._support.arrays import EPS, Array, Complex, Mask, Real, blocks, phasor
+from .._support.warnings import warn
 
 
 class BaseModel(ABC):
@@ -191,8 +193,10 @@ class BaseModel(ABC):
         return PeakSearch(self, self._search_grid())
 
     @cached_property
-    def source_search(self) -> SourceSearch:
+    def source_search(self) -> Callable[..., Fits]:
         """The search for the best fit of any number of sources."""
+        from ..scene._search import SourceSearch  # an extension, which the paper does not need
+
         return SourceSearch(self)
 
     @property
@@ -219,3 +223,10 @@ class BaseModel(ABC):
 def require_model(model: object, name: str = "model") -> None:
     """Refuse anything but a model."""
     validate.instance(name, model, BaseModel, "ULA(16)", called="Model")
+
+
+def warn_if_ambiguous(model: BaseModel) -> None:
+    """Warn if estimates can land on a twin of the true value."""
+    if model.ambiguous:
+        taken = "among equal peaks the one nearest the interval's middle is taken"
+        warn(f"{model.why_ambiguous}; {taken}")

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._search.exponential import correlate, grid_for
+from .._search.correlators import correlate, grid_for
 from .._search.grids import Grid
 from .._search.lattice import Exponentials
 from .._support import limits, validate

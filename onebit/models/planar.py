@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._search.grids import Grid
-from .._search.smooth import Layout, SmoothGrid
 from .._support import limits, validate
 from .._support.arrays import EPS, Complex, Real, blocks, phasor
+from ._smooth_grid import Layout, SmoothGrid
 from .smooth import SmoothModel
 
 _IN_LINE = 1e-4  # wavelengths: sensors this close to a line cannot tell its two sides apart

@@ -9,8 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._support.arrays import Array, Index, Mask, Real
-from ..estimation import estimate, estimate_sources
+from ..estimation import estimate
 from ..models import BaseModel, LinearArray, PlanarArray, RealTone, Tone
+from ..scene import estimate_sources
 from ._readers.reader import Recording
 from .levels import centred_bits
 

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._search.grids import Grid
-from ..._search.smooth import Layout, SmoothGrid, measured_layout
 from ..._support import limits, validate
 from ..._support.arrays import Complex, Real
+from .._smooth_grid import Layout, SmoothGrid, measured_layout
 from ..smooth import SmoothModel
 from ._splines import UnitSpline, spline_of_function, too_rough
 from ._tables import spline_of_table

@@ -1,4 +1,4 @@
-"""How the least-squares fit moves when the data do: the bread of every sandwich bound.
+"""The sandwich (23) for a scene, with its many amplitudes eliminated.
 
 The fit minimises Σ_l ‖z_l - B(u) θ_l‖² over K sources' coordinates u and each snapshot's
 amplitudes θ_l. Everything is written in real numbers, so B has two columns for each
@@ -13,52 +13,50 @@ and a change dz moves u by S⁻¹ Σ_l (D_l - B X_l)ᵀ dz_l. The amplitudes are
 snapshot by snapshot, so time and memory are linear in the number of snapshots.
 """
 
-from typing import TYPE_CHECKING, NamedTuple
-
 import numpy as np
 
-from .._support.arrays import TINY, Array, Complex, Mask, Real, phasor
-
-if TYPE_CHECKING:
-    from ..models import BaseModel
-
-_SINGULAR = 1e-12  # an eigenvalue this small, in a matrix with entries of order 1, is 0
-
-
-class Influence(NamedTuple):
-    """The fit of K sources to L snapshots at P points, linearised."""
-
-    g: Array  # (P, K, L, N): a change dz moves u_k by Re Σ conj(g_k) dz
-    beta: Complex  # (P, K, L): the fitted amplitudes
-    curved: Mask  # (P,): false where the fit is flat or singular, and g means nothing
+from .._gaussian.quadratic import QuadraticForm
+from .._support.arrays import TINY, Array, Complex, Mask, Real, definite_inverse, parts, phasor
+from ..bounds import Steps, steps
+from ..models.base import BaseModel
+from ..scenario import Batch
+from ._batch import SceneBatch
 
 
-def _inverse(matrix: Real) -> tuple[Real, Mask]:
-    """Invert symmetric matrices of order 1. Those not positive definite are marked."""
-    values, vectors = np.linalg.eigh(matrix)
-    definite = values[:, 0] > _SINGULAR
-    values[values <= _SINGULAR] = np.inf  # which gives the pseudo-inverse
-    return (vectors / values[:, None]) @ vectors.mT, definite
+@steps.register
+def _steps(batch: SceneBatch, form: QuadraticForm, amplitude: bool) -> Steps:
+    """Compute the bound on the K values of φ. The amplitudes are too many to be asked for."""
+    if batch.beta.shape[1:] == (1, 1):  # one source in one snapshot is the paper's case
+        return steps.dispatch(Batch)(batch, form, False)
+    model = batch.believed
+    fit = batch.fit(batch.mean, near=batch.phi)
+    u = batch.in_order(fit.u[:, None])[:, 0]
+    g, beta, curved = influence(model, batch.mean, u)
+    g /= np.where(fit.edge[:, None], 1, model.slope(model.from_u(u)))[..., None, None]
+    sandwich = form(parts(g), *batch.inputs)
+    return Steps(sandwich, u, beta, fit.tied, fit.edge, fit.merged, curved)
 
 
-def _columns(model: "BaseModel", vectors: Complex) -> Real:
+def _columns(model: BaseModel, vectors: Complex) -> Real:
     """Turn steering vectors (P, K, N) into the real rows of Bᵀ, (P, 2K, N or 2N)."""
     pairs = np.stack([vectors, 1j * vectors], axis=2).reshape(len(vectors), -1, model.n)
     result: Real = model.observed(pairs).view(float)
     return result
 
 
-def influence(model: "BaseModel", mean: Array, u: Real, amplitude: bool = False) -> Influence:
+def influence(model: BaseModel, mean: Array, u: Real) -> tuple[Array, Complex, Mask]:
     """Linearise the fit about `mean` (P, L, N), whose best coordinates are `u` (P, K).
 
-    With `amplitude`, for one source in one snapshot, g gains rows for Re β and Im β.
+    Returns:
+        g, (P, K, L, N), such that a change dz moves u_k by Re Σ conj(g_k) dz; the fitted
+        amplitudes, (P, K, L); and where the fit is curved, without which g means nothing.
     """
     (points, sources), snapshots = u.shape, mean.shape[1]
     scale = np.maximum(np.abs(mean).max(axis=(1, 2)), TINY)[:, None, None]
     data = np.ascontiguousarray(mean).view(float) / scale
     basis, slope, bend = (_columns(model, b) for b in model.steering_derivatives(u, 2))
 
-    gram, independent = _inverse(basis @ basis.mT)
+    gram, independent = definite_inverse(basis @ basis.mT, np.ones(1))
     theta = data @ basis.mT @ gram
     residual = data - theta @ basis
 
@@ -78,17 +76,10 @@ def influence(model: "BaseModel", mean: Array, u: Real, amplitude: bool = False)
     size = np.sqrt(np.maximum(curvature[:, each, each], TINY))
     curvature[:, each, each] -= by_source(theta * (residual @ bend.mT)).sum(axis=(2, 3))
     curvature -= give.reshape(points, sources, -1) @ cross.reshape(points, sources, -1).mT
-    inverse, curved = _inverse(curvature / size[:, :, None] / size[:, None])
+    inverse, curved = definite_inverse(curvature, size)
 
     moved -= (give @ basis[:, None]).reshape(moved.shape)
-    g = (inverse / size[:, :, None] / size[:, None] / scale) @ moved
-    cycles, turning = model.common_phase(u[..., None])  # which b(u) leaves out
-    turn = phasor(cycles)
+    g = (inverse / scale @ moved).reshape(points, sources, snapshots, -1).view(mean.dtype)
+    turn = phasor(model.common_phase(u[..., None])[0])  # which b(u) leaves out
     beta = by_source(theta) @ np.array([1, 1j]) * scale / turn
-    if amplitude:
-        change = gram @ basis - give[:, 0].mT * scale * g
-        change = (change[:, :1] + 1j * change[:, 1:]) / turn
-        change -= 2j * np.pi * turning * beta * g
-        g = np.concatenate([g, change.real, change.imag], axis=1)
-    g = g.reshape(points, g.shape[1], snapshots, -1).view(mean.dtype)
-    return Influence(g, beta, curved & independent)
+    return g, beta, curved & independent

@@ -23,11 +23,11 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import ndimage
 
+from .._search import polynomials
+from .._search.correlators import correlate, grid_for
+from .._search.grids import Grid, Survey
+from .._search.lattice import Exponentials
 from .._support.arrays import EPS, Array, Complex, Index, Real, blocks
-from . import polynomials
-from .exponential import correlate, grid_for
-from .grids import Grid, Survey
-from .lattice import Exponentials
 
 _SHIFTS = np.array([0, 0.025, -0.025, 0.05, -0.05])  # of a cell, in radii, within its overlap
 _SNAP = 0.02  # grid steps: P is so flat beside an image point that a nearer peak is on it

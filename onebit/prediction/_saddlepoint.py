@@ -23,8 +23,8 @@ import numpy as np
 from scipy import special
 
 from .._support.arrays import TINY, Complex, Real, blocks
-from .._support.converters import CheckedConverter
-from .arcsine import Correlation
+from ..quantizers import CheckedConverter
+from ._arcsine import Correlation
 
 _PHASES = 16  # nodes of the integral over θ
 _REACH = 40.0  # standard deviations, beyond which a Gaussian's tail underflows
@@ -93,13 +93,6 @@ def _tilt(law: Law, g: Real, floor: Real) -> tuple[Real, Real, Real, Real]:
     return t, cumulant, law.mean + np.sign(g) * law.span * shift, law.span**2 / law.tosses * spread
 
 
-class Contest(NamedTuple):
-    """For each rival: its chance of winning, and how many outputs are in play when it does."""
-
-    chance: Real
-    flips: Real
-
-
 def _inflation(weights: Real, variance: Real, correlation: Correlation | None) -> Real:
     """Return ρ, the variance of each weighted sum over its value for independent terms."""
     if correlation is None:
@@ -115,24 +108,14 @@ def _floor(g: Real, correlation: Correlation | None) -> Real:
     return _NEGLIGIBLE * np.maximum(4 * _inflation(g, np.ones_like(g), correlation) - 3, 1)
 
 
-def flips(law: Law, g: Real, variance: Real) -> Real:
-    """Return how many steps of the outputs make up the variance of g·z, for each row g."""
-    share = g * g * variance
-    step = g * law.span / law.tosses
-    result: Real = share.sum(axis=1) ** 2 / np.maximum(np.vecdot(share, step * step), TINY)
-    return result
-
-
 def _upright(beams: Complex, mean: Real) -> Complex:
     """Turn each beam so that its output for `mean` is real and positive."""
     result: Complex = beams * np.exp(-1j * np.angle((beams * mean).sum(axis=-1, keepdims=True)))
     return result
 
 
-def _crossings(
-    law: Law, main: Complex, turned: Complex, correlation: Correlation | None
-) -> tuple[Real, Real]:
-    """Return Y's upward crossings per radian, and the flips in play, for rivals turned by θ."""
+def _crossings(law: Law, main: Complex, turned: Complex, correlation: Correlation | None) -> Real:
+    """Return Y's upward crossings per radian, for rivals turned by θ."""
     along, across = main.real, main.imag
     g, turn = turned.real - along, turned.imag  # Y and dY/dθ
     t, cumulant, tilted, variance = _tilt(law, g, _floor(g, correlation))
@@ -147,12 +130,11 @@ def _crossings(
     rise = jitter * np.exp(-(ratio**2) / 2) / math.sqrt(2 * np.pi) + drift * special.ndtr(ratio)
 
     lift = t * rho_across / rho * (variance @ across**2) / np.maximum(tilted @ along, TINY)
-    return density * np.maximum(rise, 0) / np.sqrt(1 + lift), flips(law, g, variance) / rho
+    result: Real = density * np.maximum(rise, 0) / np.sqrt(1 + lift)
+    return result
 
 
-def overtaking(
-    law: Law, main: Complex, rivals: Complex, correlation: Correlation | None
-) -> Contest:
+def overtaking(law: Law, main: Complex, rivals: Complex, correlation: Correlation | None) -> Real:
     """Return P(|rival·z| > |main·z|) for each row of `rivals`, which is at most 1/2.
 
     z holds the real outputs, which `law` describes. They are independent unless
@@ -167,17 +149,15 @@ def overtaking(
     weights = 2 * np.pi / _PHASES * focus / np.abs(nodes) ** 2
 
     turns, rival = (nodes.conj() / nodes).ravel(), np.arange(nodes.size) // _PHASES
-    rate, in_play = np.empty((2, nodes.size))
+    rate = np.empty(nodes.size)
     for some in blocks(nodes.size, main.size, 1 << 14):
         turned = turns[some, None] * rivals[rival[some]]
-        rate[some], in_play[some] = _crossings(law, main, turned, correlation)
-    crossings = weights * rate.reshape(nodes.shape)
-    chance = crossings.sum(axis=1)
-    typical = np.vecdot(crossings, in_play.reshape(nodes.shape)) / np.maximum(chance, TINY)
-    return Contest(np.minimum(chance, 0.5), typical)
+        rate[some] = _crossings(law, main, turned, correlation)
+    chance: Real = np.minimum((weights * rate.reshape(nodes.shape)).sum(axis=1), 0.5)
+    return chance
 
 
-def tipping(law: Law, mains: Complex, rival: Complex, correlation: Correlation | None) -> Contest:
+def tipping(law: Law, mains: Complex, rival: Complex, correlation: Correlation | None) -> Real:
     """Return P(|rival·z| > |main·z|) for each row of `mains`, which are much like the rival."""
     point = np.tile(law.mean, (len(mains), 1))
     for _ in range(_TANGENTS):
@@ -190,5 +170,5 @@ def tipping(law: Law, mains: Complex, rival: Complex, correlation: Correlation |
     by_cumulant = np.sqrt(-2 * np.maximum(cumulant / rho, 10 * _NEGLIGIBLE))
     by_tilt = t * np.sqrt((g * g * variance).sum(axis=1) / rho)
     skew = np.log((by_tilt + 1e-3) / (by_cumulant + 1e-3)) / (by_cumulant + 1e-3)
-    chance = special.ndtr(-by_cumulant - np.clip(skew, -1, 1))
-    return Contest(np.minimum(chance, 0.5), flips(law, g, variance) / rho)
+    chance: Real = np.minimum(special.ndtr(-by_cumulant - np.clip(skew, -1, 1)), 0.5)
+    return chance

@@ -4,24 +4,22 @@ This is variable projection. With the sources' steering vectors as the columns o
 
     θ_l = (BᴴB)⁻¹ Bᴴ z_l,    r_l = z_l - B θ_l,    power = Σ_l z_lᴴ B θ_l.
 
-The derivatives are those of `influence`, reduced to inner products, since a search needs
+The derivatives are those of `_bound`, reduced to inner products, since a search needs
 no vector of length N. A complex source has one column, and a real one a cosine and a sine.
 """
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._support.arrays import EPS, Array, Complex, Real
-
-if TYPE_CHECKING:
-    from ..models import BaseModel
+from .._search.newton import Box, descend
+from .._support.arrays import EPS, Array, Complex, Index, Real, blocks
+from ..models.base import BaseModel
 
 RIDGE = 1e-13  # added to BᴴB, so that two sources that would merge stop a hair apart
 
 
-def columns(model: "BaseModel", vectors: Complex) -> Array:
+def columns(model: BaseModel, vectors: Complex) -> Array:
     """Turn steering vectors (..., K, N) into the columns of B, stored as rows."""
     if not model.is_real:
         return vectors
@@ -47,7 +45,7 @@ def inverse(matrix: Array, ridge: float) -> Array:
     return np.asarray(adjugate * (1 / determinant)[..., None, None])
 
 
-def explained(model: "BaseModel", z: Array, u: Real) -> tuple[Real, Real, Real]:
+def explained(model: BaseModel, z: Array, u: Real) -> tuple[Real, Real, Real]:
     """Return the power, its gradient and its Hessian, for z (P, L, N) and sources at u (P, K)."""
     points, sources = u.shape
     vectors = np.concatenate(list(columns(model, model.steering_derivatives(u, 2))), axis=1)
@@ -72,3 +70,24 @@ def explained(model: "BaseModel", z: Array, u: Real) -> tuple[Real, Real, Real]:
     gradient = np.einsum("paa->pa", sums[:, value, slope]).real.reshape(points, sources, -1)
     hessian = curvature.real.reshape(points, sources, -1, sources, m // sources)
     return power, 2 * gradient.sum(axis=2), -2 * hessian.sum(axis=(2, 4))
+
+
+def climb(
+    model: BaseModel, z: Array, rows: Index, starts: Real, *, compete: bool
+) -> tuple[Real, Real]:
+    """Return the summit (starts, K) that each start leads to on its row of z, and the power there.
+
+    If they `compete`, a climb that cannot overtake another on its row is given up.
+    """
+    grid = model.peak_search.grid
+    v, cost = starts / grid.step, np.empty(rows.size)  # in grid steps, a lobe is of order 1
+    low, high = np.divide(grid.interval, grid.step)
+    box = Box(low, high, longest=np.ones(1))
+    for some in blocks(rows.size, z[0].size + 3 * v.shape[1] * model.n, 1 << 19):
+
+        def evaluate(v: Real, i: Index, rows: Index = rows[some]) -> tuple[Real, Real, Real]:
+            power, gradient, hessian = explained(model, z[rows[i]], v * grid.step)
+            return -power, -gradient * grid.step, -hessian * grid.step**2
+
+        v[some], cost[some] = descend(evaluate, v[some], box, rows[some] if compete else None)
+    return v * grid.step, -cost

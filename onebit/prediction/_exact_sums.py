@@ -6,21 +6,35 @@ most outputs, so that a few thousand patterns hold nearly all of the probability
 listed, and the chance of the rest is kept, since it bounds what they could add.
 """
 
-from functools import cached_property, reduce
+import math
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
+from .._search.fits import Fits, stacked
 from .._support.arrays import Array, Index, Real, joined
-from .._support.converters import CheckedConverter
-from .._support.sweeps import Sweep
-from .errors import Estimates
+from ..quantizers import CheckedConverter
+from ..scenario import Batch, Sweep
+from ._laws import Law, Scorer
 
 ALL = 1 << 16  # patterns in a complete list: the signs of 8 sensors
 _VALUES = 1 << 21  # outputs in a list of the likeliest patterns
 _FAR = 1e150  # beyond every threshold
 _IMPOSSIBLE = 1e-30  # the chance of a pattern that is never listed
+_SEVERAL = 16  # times fewer patterns are searched for several sources
+_MOST = 0.1  # the chance that a list may leave out, and still be of use
+_EXACT = 1e-6  # the share of the MSE that unlisted patterns may hold, if it is to be called exact
+_NOTHING = 1e-26  # a chance too small to move even an RMSE of 0 by more than rounding
+
+
+class Sum(NamedTuple):
+    """The law of the error over some patterns, and the chance of all the others."""
+
+    law: Law
+    left_out: float
+    exact: bool
 
 
 class Listed(NamedTuple):
@@ -96,50 +110,58 @@ def likeliest_patterns(chances: Real, count: int) -> Listed:
 
 
 class Patterns:
-    """The output patterns of one sweep's staircase, and the estimate that each gives."""
+    """The output patterns of one sweep's staircase, and the estimator's law that they give.
 
-    def __init__(self, scenario: Sweep, thresholds: Real) -> None:
-        self._model, self._thresholds = scenario.believed, thresholds
-        self._inputs = self._model.n * (1 if self._model.is_real else 2)
+    Args:
+        scenario: The sweep. Its noise is taken to be independent.
+        thresholds: Where its converter jumps.
+        most: The most patterns to search at one point, unless all can be.
+    """
+
+    def __init__(self, scenario: Sweep, thresholds: Real, most: int) -> None:
+        self._thresholds = thresholds
+        self._inputs = scenario.samples * (1 if scenario.model.is_real else 2)
         self._levels = scenario.converter.transfer(np.append(-_FAR, thresholds))
-        self.are_few = self._inputs * np.log2(self._levels.size) <= np.log2(ALL)
+        cost = 1 if math.prod(scenario.source_axis) == 1 else _SEVERAL
+        self._are_few = self._inputs * np.log2(self._levels.size) <= np.log2(ALL // cost)
+        self._most = min(most // cost, _VALUES // max(self._inputs, self._levels.size))
+        self._every_fit: Fits | None = None  # which the sweep's points share
 
-    def _search(self, cells: Array) -> Real:
-        z = joined(self._levels[cells].reshape(len(cells), -1, self._model.n))
-        return self._model.peak_search(z).u
+    def _search(self, point: Batch, cells: Array) -> Fits:
+        means = point.inputs[0]
+        return point.fit(joined(self._levels[cells].reshape(-1, *means.shape[1:])))
 
-    @cached_property
-    def _every_estimate(self) -> tuple[Real, Index]:
-        """The distinct estimates, and which of them each pattern gives."""
-        cells = np.indices((self._levels.size,) * self._inputs, np.int16)
-        u = self._search(cells.reshape(self._inputs, -1).T)
-        return np.unique(u, return_inverse=True)
+    def _complete(self, point: Batch, chances: Real, scorer: Scorer) -> Law:
+        if self._every_fit is None:
+            cells = np.indices((self._levels.size,) * self._inputs, np.int16)
+            self._every_fit = self._search(point, cells.reshape(self._inputs, -1).T)
+        return scorer.of_fits(self._every_fit, reduce(np.multiply.outer, chances).ravel())
 
-    def complete(self, s: Real, sigma: Real) -> Estimates:
-        """Sum over every pattern, for inputs of means `s`. The sweep's points share the search."""
-        u, which = self._every_estimate
-        chance = reduce(np.multiply.outer, cell_chances(self._thresholds, s, sigma))
-        return Estimates(u, np.bincount(which, chance.ravel()).astype(float))
+    def _likeliest(self, point: Batch, listed: Listed, scorer: Scorer) -> Sum:
+        """Search the listed patterns until the rest cannot matter."""
+        fits, done = [], 0
+        while True:
+            some = listed.cells[done : 2 * done + 256]
+            cells = np.tile(listed.likeliest, (len(some), 1))
+            cells[:, listed.unfrozen] = some
+            fits.append(self._search(point, cells))
+            done += len(some)
+            law = scorer.of_fits(stacked(fits), listed.chance[:done])
+            left_out = listed.left_out + listed.chance[done:].sum()
+            # Could the rest matter, even if each gave the largest error?
+            exact = left_out <= _NOTHING or (left_out * scorer.worst <= _EXACT * law.mse).all()
+            if exact or done == listed.chance.size:
+                return Sum(law, left_out, bool(exact))
 
-    def likeliest(self, s: Real, sigma: Real, count: int) -> Listed | None:
-        """List up to `count` patterns, or return None if so few cannot hold most of the law."""
-        count = min(count, _VALUES // max(self._inputs, self._levels.size))
-        if count < 1 or self._inputs * self._levels.size > 8 * _VALUES:
+    def __call__(self, point: Batch, scorer: Scorer) -> Sum | None:
+        """Sum over patterns, or return None if so few cannot hold most of the probability."""
+        if self._most < 1 or self._inputs * self._levels.size > 8 * _VALUES:
             return None
-        chances = cell_chances(self._thresholds, s, sigma)
-        if special.entr(chances).sum() > np.log(count):
+        means, sigma = point.inputs
+        chances = cell_chances(self._thresholds, means.ravel(), np.resize(sigma, means.size))
+        if self._are_few:
+            return Sum(self._complete(point, chances, scorer), left_out=0.0, exact=True)
+        if special.entr(chances).sum() > np.log(self._most):
             return None
-        return likeliest_patterns(chances, count)
-
-    def estimates(self, listed: Listed, rows: slice) -> Real:
-        """Return the estimates of u from some of the listed patterns."""
-        some = listed.cells[rows]
-        cells = np.tile(listed.likeliest, (len(some), 1))
-        cells[:, listed.unfrozen] = some
-        return self._search(cells)
-
-
-def patterns_of(scenario: Sweep) -> Patterns | None:
-    """Return the sweep's patterns, or None if its converter is not a staircase."""
-    thresholds = thresholds_of(scenario.converter)
-    return None if thresholds is None else Patterns(scenario, thresholds)
+        listed = likeliest_patterns(chances, self._most)
+        return None if listed.left_out > _MOST else self._likeliest(point, listed, scorer)

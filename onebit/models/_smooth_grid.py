@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._search import polynomials
+from .._search.grids import SINGLE, Grid, Survey
 from .._support import limits
 from .._support.arrays import Array, Complex, Index, Real, blocks
-from . import polynomials
-from .grids import SINGLE, Grid, Survey
 
 Derivatives = Callable[[Real, int], Complex]  # as `BaseModel.steering_derivatives`
 

@@ -11,32 +11,26 @@ vectors. Its target is the highest summit of that power's mean, to which noise c
 `powers` gives each mean and variance, with the noise-times-noise term.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from .._search.newton import Box, descend
+from .._errors import short_way
 from .._search.peaks import compressed
-from .._search.subspace import explained
-from .._support import limits
-from .._support.arrays import Array, Index, Real, blocks, joined, parts
-from .._support.sweeps import Batch, Sweep
-from .errors import Estimates, Truth, short_way
-from .lobes import CELL, Lobes
-from .patterns import thresholds_of
-from .powers import Outputs
-from .routes import Answer, is_independent
+from .._support.arrays import Array, Real, blocks, joined, parts
+from ..scenario import Batch, Sweep
+from ..scene._subspace import climb, explained
+from ._exact_sums import thresholds_of
+from ._laws import Estimates
+from ._lobes import CELL, Lobes
+from ._powers import Outputs
 
-_WORK = 10**10  # points times sources cubed times samples: some minutes
 _RIVALS = 24  # tried for each source. The lowest of them stands for all that are lower
 _NOISY_SAMPLES = 256  # up to this N, unequal noise counts in the search for the summits
 _PROBES = np.array([0.75, 1.5, 2.25, 3, 4, 5.5])  # deviations from the target, on each side
 _SCORES = np.linspace(-7, 7, 281)  # values of a unit normal, at which a law is tabulated
 _WEIGHTS = special.softmax(-(_SCORES**2) / 2)
-_UNMAPPED = 0.1  # the chance beyond the end of the summit's slope that makes a law doubtful
-_DOUBT = 2.5  # so does this factor between the MSE and its high or low estimate
 
 
 class _Contests(NamedTuple):
@@ -45,28 +39,12 @@ class _Contests(NamedTuple):
     u: Real  # (rivals, K)
     lobes: Real  # how many lobes each stands for
     margin: Real  # by which it loses, in deviations
-    jump: Real  # by which a rare flip moves that margin
 
-    def chances(self, margin: Real) -> Real:
-        """Return the chances that the target and then each rival wins, by these margins."""
-        odds = special.log_ndtr(-margin) - special.log_ndtr(margin) + np.log(self.lobes)
+    def chances(self) -> Real:
+        """Return the chances that the target and then each rival wins."""
+        odds = special.log_ndtr(-self.margin) - special.log_ndtr(self.margin) + np.log(self.lobes)
         result: Real = special.softmax(np.append(0, odds))
         return result
-
-    def low_margin(self) -> Real:
-        """Return a low estimate of the margins.
-
-        A rival may peak anywhere in its lobe, and rare flips have Poisson's tail, not Gauss's.
-        """
-        margin = np.clip(self.margin, 0, 1e100)
-        x = np.maximum(margin * self.jump, 1e-4)
-        shrink = np.sqrt(2 * ((1 + x) * np.log1p(x) - x)) / x  # as in Bennett's inequality
-        result: Real = np.minimum(0.95 * shrink * margin, self.margin) - 0.3
-        return result
-
-    def high_margin(self) -> Real:
-        """Return a high estimate of the margins: rivals that win together are counted apart."""
-        return self.margin + 0.1 * np.abs(self.margin) + 0.4
 
 
 class _Point:
@@ -84,10 +62,8 @@ class _Point:
         z = compressed(z[None])[0] if len(z) > 2 * model.n else z
         self._norm = max(float(np.linalg.norm(z)), 1e-50)
         self._z: Array = z / self._norm
-        fits = model.source_search(z[None], self._sources, None if model.ambiguous else point.phi)
+        fits = point.fit(z[None], None if model.ambiguous else point.phi)
         self._target = point.in_order(fits.u[:, None], wrap)[0, 0]
-        # With a source held at an edge the others' slopes are not the ones followed here.
-        self._regular = not (fits.merged[0] or (fits.edge[0] and self._sources > 1))
 
     def _columns(self, u: Real, order: int = 0) -> Real:
         """Return the real vectors that sources at u span, or their slopes, as (2K, outputs)."""
@@ -102,7 +78,7 @@ class _Point:
         basis, turn = self._columns(u), self._columns(u, 1) * direction.repeat(2)[:, None]
         fitting = np.linalg.pinv(basis.T)
         turn -= turn @ fitting.T @ basis
-        return self._outputs.power(np.vstack([turn, fitting]), np.vstack([fitting, turn]))[:2]
+        return self._outputs.power(np.vstack([turn, fitting]), np.vstack([fitting, turn]))
 
     def _directions(self) -> Real:
         """Return the inverse of the mean power's curvature: slopes along its rows are shifts."""
@@ -113,25 +89,24 @@ class _Point:
         result: Real = (vectors / np.maximum(np.abs(values), 1e-12)) @ vectors.T / self._norm**2
         return result
 
-    def _local(self, k: int, direction: Real) -> tuple[Real, float]:
-        """Return the estimates (scores, K) as source k strays, and the chance left unmapped.
+    def _local(self, k: int, direction: Real) -> Real:
+        """Return the estimates (scores, K) as source k strays.
 
         The other sources follow it along a line, as the curvature says that they should.
         """
         model, target, line = self._model, self._target, direction / direction[k]
         shift, deviation = self._slope(target, direction)
         if deviation < 1e-6 * self._lobes.step:  # nothing bends, and rounding would hide the slope
-            return target + np.outer(shift + deviation * _SCORES, line), 0.0
+            return np.asarray(target + np.outer(shift + deviation * _SCORES, line))
         unit = min(deviation, model.lobe_width / _PROBES[-1] / np.abs(line).max())
         endless = self._lobes.closed and np.isfinite(model.u_period)
         low, high = (-np.inf, np.inf) if endless else model.u_interval
-        places, scores, unmapped = [0.0], [-shift / deviation], 0.0
+        places, scores = [0.0], [-shift / deviation]
         for side in (-1, 1):
             last = scores[0]
             for place in side * unit * _PROBES:
                 u = target + place * line
                 if u.min() < low or u.max() > high:
-                    last = side * np.inf
                     break
                 mean, spread = self._slope(u, direction)
                 crossed = (np.argsort(u) != np.argsort(target)).any()
@@ -139,25 +114,16 @@ class _Point:
                     break
                 places.append(place)
                 scores.append(last := -mean / spread)
-            unmapped += special.ndtr(-side * last)
         beyond = _SCORES - np.clip(_SCORES, min(scores), max(scores))
         away = np.interp(_SCORES, sorted(scores), sorted(places)) + deviation * beyond
-        return target + np.outer(away, line), unmapped
+        return np.asarray(target + np.outer(away, line))
 
     # The rivals
 
     def _climb(self, starts: Real) -> Real:
         """Return the summits of the mean power that rows of `starts` lead to."""
-        model, z, step = self._model, self._z, self._lobes.step
-
-        def evaluate(v: Real, _: Index) -> tuple[Real, Real, Real]:
-            power, gradient, hessian = explained(model, z[None], v * step)
-            return -power, -gradient * step, -hessian * step**2
-
-        low, high = np.divide(model.peak_search.grid.interval, step)
-        box = Box(low, high, longest=np.ones(1))
-        some = blocks(len(starts), 6 * starts.shape[1] * model.n, 1 << 20)
-        return np.vstack([descend(evaluate, starts[i] / step, box)[0] for i in some]) * step
+        rows = np.zeros(len(starts), np.intp)
+        return climb(self._model, self._z[None], rows, starts, compete=False)[0]
 
     def _starts(self, k: int) -> tuple[Real, Real]:
         """Move source k to each of the highest lobes that the others leave. Also count lobes."""
@@ -186,8 +152,8 @@ class _Point:
         result: Real = np.maximum(gaps.min(axis=1), gaps.min(axis=2)).max(axis=1)
         return result
 
-    def _contest(self, rival: Real) -> tuple[float, float] | None:
-        """Return a rival's margin and jump, or None if it is the target's twin."""
+    def _contest(self, rival: Real) -> float | None:
+        """Return a rival's margin, or None if it is the target's twin."""
         own, other = (np.linalg.qr(self._columns(u).T)[0] for u in (self._target, rival))
         both, factor = np.linalg.qr(np.hstack([own, other]))
         sign = np.repeat([1, -1], own.shape[1])
@@ -198,8 +164,8 @@ class _Point:
         power = np.abs(values) * self._outputs.along(vectors)
         gain, loss = np.sqrt(np.maximum([power @ wins, power @ ~wins], 1e-200))
         weights = values / np.where(wins, 2 * gain, 2 * loss)
-        _, deviation, jump = self._outputs.power(vectors, weights[:, None] * vectors)
-        return (gain - loss) / deviation, jump / deviation
+        _, deviation = self._outputs.power(vectors, weights[:, None] * vectors)
+        return float((gain - loss) / deviation)
 
     def _contests(self) -> _Contests:
         """Find the distinct rivals, and judge each."""
@@ -210,67 +176,45 @@ class _Point:
                 # A start that climbs far is on a plain, where noise makes summits of its own.
                 far = np.abs(short_way(self._model, start[-1] - summit)).min()
                 u = start if far > 2 * self._model.lobe_width else summit
-                if self._apart(u, found).min() > step / 2 and (contest := self._contest(u)):
+                is_new = self._apart(u, found).min() > step / 2
+                if is_new and (margin := self._contest(u)) is not None:
                     found = np.vstack([found, u])
-                    rows.append([count, *contest])
-        return _Contests(found[1:], *np.reshape(rows, (-1, 3)).T)
+                    rows.append([count, margin])
+        return _Contests(found[1:], *np.reshape(rows, (-1, 2)).T)
 
     # Together
 
-    def _paired(self, u: Real) -> Real:
-        """Return what the estimator reports for summits at u (rows, K), source by source."""
-        result: Real = self._point.in_order(np.sort(self._lobes.fold(u))[None], self._wrap)[0]
-        return result
-
-    def _main_lobe(self) -> tuple[list[Estimates], float]:
-        """Return each source's estimates when the target wins, and the chance left unmapped."""
-        model, paired, jumped, unmapped = self._model, [], [], 0.0
+    def _main_lobe(self) -> Estimates:
+        """Return the estimates when the target wins: a block for each source that strays."""
+        model, places, chances = self._model, [], []
         for k, direction in enumerate(self._directions()):
-            u, beyond = self._local(k, direction)
+            places.append(u := self._local(k, direction))
             folded = self._lobes.fold(u[:, k]) - np.clip(u[:, k], *model.u_interval)
-            jumped.append((np.abs(folded) > model.lobe_width) & (not self._wrap))
-            paired.append(self._paired(u))
-            unmapped = max(unmapped, beyond)
-        laws = []
-        for k in range(self._sources):
             # A source that leaves one end for the other can upset the pairing of the rest.
-            others = [j for j in range(self._sources) if j != k]
-            upset = np.concatenate([[], *(_WEIGHTS[jumped[j]] for j in others)])
-            u = np.concatenate([paired[k][:, k], *(paired[j][jumped[j], k] for j in others)])
-            chance = np.append(_WEIGHTS * max(1 - upset.sum(), 0), upset)
-            laws.append(Estimates(u, chance / chance.sum()))
-        return laws, unmapped
+            jumped = (np.abs(folded) > model.lobe_width) & (not self._wrap)
+            chances.append(np.outer(_WEIGHTS * jumped, np.arange(self._sources) != k))
+        upset = np.sum(chances, axis=(0, 1))
+        for k, block in enumerate(chances):
+            block[:, k] = _WEIGHTS * max(1 - upset[k], 0)
+        chance = np.vstack(chances)
+        return Estimates(np.vstack(places), chance / chance.sum(axis=0))
 
-    def answers(self) -> Iterator[Answer]:
-        """Yield the law of each source's error."""
-        contests, (laws, unmapped) = self._contests(), self._main_lobe()
-        margins = contests.margin, contests.low_margin(), contests.high_margin()
-        wins, rivals = [contests.chances(m) for m in margins], self._paired(contests.u)
-        for k, main in enumerate(laws):
-            truth = Truth(self._model, self._point.phi[0, k : k + 1], self._wrap)
-            u = np.append(main.u, rivals[:, k])
-            errors, *bracket = (
-                truth.score(Estimates(u, np.append(win[0] * main.chance, win[1:]))) for win in wins
-            )
-            steady = all(errors.mse / _DOUBT <= x.mse <= errors.mse * _DOUBT for x in bracket)
-            yield Answer(errors, bool(self._regular and steady and unmapped <= _UNMAPPED))
+    def estimates(self) -> Estimates:
+        """Return the estimator's law."""
+        contests, main = self._contests(), self._main_lobe()
+        wins = contests.chances()
+        u = np.sort(self._lobes.fold(np.vstack([main.u, contests.u])))
+        rivals = np.outer(wins[1:], np.ones(self._sources))
+        return Estimates(u, np.vstack([wins[0] * main.chance, rivals]))
 
 
-def scene_answers(scene: Sweep, wrap: bool) -> Iterator[Answer]:
-    """Yield the answer for each point of the flattened sweep, and each source."""
-    if not is_independent(scene.noise, scene.model.n):
-        raise limits.RefusedError(
-            "a prediction for several sources or snapshots needs independent samples, but "
-            f"noise={scene.noise!r} is correlated; use mcrb or monte_carlo, which take any noise"
-        )
-    limits.refuse_above(
-        _WORK,
-        scene.size * scene.source_axis[0] ** 3 * scene.samples,
-        "points times sources cubed times snapshots times N in this prediction",
-        "split the sweep, or use mcrb",
-    )
-    lobes, thresholds = Lobes(scene.believed), thresholds_of(scene.converter)
-    for _, point in scene.batches(scene.samples * scene.converter.steps, 1):
-        with np.errstate(under="ignore", over="ignore"):
-            answers = list(_Point(point, Outputs(point, thresholds), lobes, wrap).answers())
-        yield from answers
+class SceneRivals:
+    """What the points of one scene share."""
+
+    def __init__(self, scene: Sweep, wrap: bool) -> None:
+        self._lobes, self._wrap = Lobes(scene.believed), wrap
+        self._thresholds = thresholds_of(scene.converter)
+
+    def __call__(self, point: Batch) -> Estimates:
+        """Approximate the estimator's law at a batch of one point."""
+        return _Point(point, Outputs(point, self._thresholds), self._lobes, self._wrap).estimates()

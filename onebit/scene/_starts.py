@@ -6,15 +6,12 @@ points at which the correlator is highest are tried.
 """
 
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._support.arrays import Array, Index, Real, blocks
-from .subspace import RIDGE, columns, gram, inverse
-
-if TYPE_CHECKING:
-    from ..models import BaseModel
+from ..models.base import BaseModel
+from ._subspace import RIDGE, columns, gram, inverse
 
 WHOLE_GRID = 512  # points: up to here every pair is tried
 _CHOSEN = {1: 32, 2: 128}  # points tried otherwise, for one source or a pair
@@ -26,7 +23,7 @@ _GRID_RIDGE = 1e-9  # so that a point on top of another source adds nothing
 class Starts:
     """The grid search for one model."""
 
-    def __init__(self, model: "BaseModel") -> None:
+    def __init__(self, model: BaseModel) -> None:
         self._model, grid = model, model.peak_search.grid
         self._u = model.peak_search.starting_points
         self._whole = self._u.size <= WHOLE_GRID and self._u.size * model.n <= 1 << 20

@@ -11,34 +11,23 @@ For two sources the second is a search over all pairs. For more it is not exhaus
 fit that only moving three sources at once would improve can be returned.
 """
 
-from functools import cached_property
 from itertools import combinations
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from .._search.circles import passed_over
+from .._search.fits import Fits, Ties, stacked, stacked_ties
+from .._search.peaks import compressed
 from .._support.arrays import EPS, Array, Index, Mask, Real, blocks, phasor
-from .circles import passed_over
-from .newton import Box, descend
-from .peaks import compressed
-from .starts import Starts
-from .subspace import columns, explained, gram
-
-if TYPE_CHECKING:
-    from ..models import BaseModel
+from ..models.base import BaseModel
+from ._starts import Starts
+from ._subspace import climb, columns, explained, gram
 
 _MERGED = 2e-5  # of 1 - |aᴴa'|: two sources about a three-hundredth of a beamwidth apart
 _ALIKE = 0.3  # of |aᴴa'|: above the sidelobes of an even line
 _ROUNDS = 8  # of moving each source; more than two are rare
-
-
-class Fits(NamedTuple):
-    """For each row: the sources, and what is irregular about them."""
-
-    u: Real  # (rows, K), in increasing order
-    tied: Mask  # another fit is as good
-    edge: Mask  # a source is on the interval's edge
-    merged: Mask  # two sources are at one place
+_TWINS = 256  # equal fits kept for a row. Of more, a fair coin picks so many
 
 
 class _Climbs(NamedTuple):
@@ -62,12 +51,9 @@ class _Climbs(NamedTuple):
 class SourceSearch:
     """The search for one model, which keeps it as `source_search`."""
 
-    def __init__(self, model: "BaseModel") -> None:
+    def __init__(self, model: BaseModel) -> None:
         self._model, self._grid = model, model.peak_search.grid
-
-    @cached_property
-    def _starts(self) -> Starts:
-        return Starts(self._model)
+        self._starts = Starts(model)
 
     def _apart(self, u: Real, other: Real) -> Real:
         """Return the largest distance between two sorted sets of sources, in grid steps."""
@@ -76,26 +62,15 @@ class SourceSearch:
 
     def _climb(self, z: Array, starts: Real, known: Real | None = None) -> _Climbs:
         """Climb from starts (rows, starts, K), but not from one beside an earlier or known one."""
-        model, step = self._model, self._grid.step
         wanted = ~np.isnan(starts[..., 0])
         if known is not None:
             wanted &= ~(self._apart(starts, known[:, None]) < 1)
         for i in range(1, starts.shape[1]):
             beside = self._apart(starts[:, :i], starts[:, i, None]) < 0.75
             wanted[:, i] &= ~(beside & wanted[:, :i]).any(axis=1)
-        rows, v = np.nonzero(wanted)[0], starts[wanted] / step
-        cost = np.empty(rows.size)
-        low, high = np.divide(self._grid.interval, step)
-        box = Box(low, high, longest=np.ones(1))
-        for some in blocks(rows.size, z[0].size + 3 * v.shape[1] * model.n, 1 << 19):
-
-            def evaluate(v: Real, i: Index, rows: Index = rows[some]) -> tuple[Real, Real, Real]:
-                power, gradient, hessian = explained(model, z[rows[i]], v * step)
-                return -power, -gradient * step, -hessian * step**2
-
-            v[some], cost[some] = descend(evaluate, v[some], box, rivals=rows[some])
-        u = model.wrapped_phi(v * step) if model.is_periodic else v * step
-        return _Climbs(rows, np.sort(u), -cost)
+        model, rows = self._model, np.nonzero(wanted)[0]
+        u, power = climb(model, z, rows, starts[wanted], compete=True)
+        return _Climbs(rows, np.sort(model.wrapped_phi(u) if model.is_periodic else u), power)
 
     def _search(self, z: Array, count: int, guess: Real | None) -> _Climbs:
         """Return every fit that was tried, for rows of z with unit power."""
@@ -147,17 +122,15 @@ class SourceSearch:
         result: Real = overlap.max(axis=(1, 2))
         return result
 
-    def _choose(self, z: Array, found: _Climbs, near: Real, is_given: bool) -> tuple[Real, Mask]:
-        """Return each row's best fit, of equal ones the nearest to `near`, and mark the ties."""
-        top = found.power[found.best()]
-        level = found.power >= top[found.rows] * (1 - self._grid.tie)
-        rows, u = found.rows[level], found.u[level]
+    def _choose(self, z: Array, equal: Ties, near: Real, is_given: bool) -> tuple[Real, Mask]:
+        """Return, of each row's equal fits, the nearest to `near`. Mark the rows with several."""
+        rows, u = equal
         distance = self._model.peak_search.distance(u[:, :, None], near[rows, None], 1e-5)
         spread = distance.min(axis=1).sum(axis=1) + 1e-3 * distance.min(axis=2).sum(axis=1)
         if self._model.is_periodic and not is_given:  # each fit is judged by its mean place
             period = self._model.u_period
             centre = np.angle(phasor(u / period).sum(axis=1)) / (2 * np.pi) * period
-            spread[passed_over(self._model, z, rows, centre)] = np.inf
+            spread[passed_over(self._model, self._grid.step, z, rows, centre)] = np.inf
         order = np.lexsort((spread, rows))
         best = u[order[np.unique(rows[order], return_index=True)[1]]]
         gaps = np.abs(self._model.shortest_way(u[:, :, None] - best[rows, None])).min(axis=2)
@@ -196,6 +169,14 @@ class SourceSearch:
             rows = rows[(size > 1e-6) & (size < 0.5)]
         return flat
 
+    def _ties(self, equal: Ties, wanted: Mask) -> Ties:
+        """Return the distinct equal fits of the `wanted` rows."""
+        rows, u = (values[wanted[equal.rows]] for values in equal)
+        if not rows.size:
+            return Ties.none(u.shape[1])
+        search = self._model.peak_search
+        return search.distinct(with_twins(self._model, Ties(rows, self._merge(u)[0])), steps=0.05)
+
     def _fit(self, z: Array, count: int, near: Real | None) -> Fits:
         model, grid = self._model, self._grid
         z = np.asarray(z, float if model.is_real else complex)
@@ -207,7 +188,10 @@ class SourceSearch:
         guess = None if near is None else model.to_u(near)
         if near is None:
             near = np.full((len(z), 1), sum(model.interval) / 2)
-        u, tied = self._choose(z, self._search(z, count, guess), near, guess is not None)
+        found = self._search(z, count, guess)
+        level = found.power >= found.power[found.best()][found.rows] * (1 - grid.tie)
+        equal = Ties(found.rows[level], found.u[level])
+        u, tied = self._choose(z, equal, near, guess is not None)
         u, merged = self._merge(u)
         for end in grid.interval:
             u[np.abs(u - end) <= 1e-8 * grid.step + grid.resolution] = end
@@ -217,12 +201,12 @@ class SourceSearch:
             merged |= tied & (self._overlap(guess) > 1 - _MERGED)
         u = model.wrapped_phi(u) if model.is_periodic else np.clip(u, *grid.interval)
         if model.ambiguous:  # every source has twins, too many to have climbed them all
-            alone = model.observed(model.steering_derivatives(u.ravel(), 0)[0] * (0.8 + 0.6j))
-            twins = model.peak_search(alone)
+            twins = model.peak_search.twins(u.ravel())
             tied |= twins.tied.reshape(u.shape).any(axis=1)
             if guess is None:
                 u = np.where(twins.tied, twins.u, u.ravel()).reshape(u.shape)
-        return Fits(np.sort(u), tied & ~merged, edge, merged)
+        ties = self._ties(equal, tied | edge)  # an edge may be the seam, whose two ends tie
+        return Fits(np.sort(u), tied & ~merged, edge, merged, ties)
 
     def __call__(self, z: Array, count: int, near: Real | None = None) -> Fits:
         """Fit `count` sources to each row of z, (rows, snapshots, N).
@@ -231,12 +215,33 @@ class SourceSearch:
         default the one nearest the interval's middle.
         """
         if count == 1:
-            u, tied, edge = self._model.peak_search(z, None if near is None else near[:, 0])
-            return Fits(u[:, None], tied, edge, np.zeros(len(z), bool))
-        fits = Fits(np.empty((len(z), count)), *np.empty((3, len(z)), bool))
+            return self._model.peak_search.fits(z, near)
+        if not len(z):
+            nothing = np.empty(0, bool)
+            return Fits(np.empty((0, count)), nothing, nothing, nothing, Ties.none(count))
+        pieces = blocks(len(z), self._starts.width + z[:1].size, 1 << 20)
         with np.errstate(under="ignore"):
-            for some in blocks(len(z), self._starts.width + z[:1].size, 1 << 20):
-                part = self._fit(z[some], count, None if near is None else near[some])
-                for whole, values in zip(fits, part, strict=True):
-                    whole[some] = values
-        return fits
+            return stacked(
+                [self._fit(z[i], count, None if near is None else near[i]) for i in pieces]
+            )
+
+
+def with_twins(model: BaseModel, fits: Ties) -> Ties:
+    """Add the fits that put any of the sources on a twin: a place with its steering vector."""
+    rows, u = fits
+    coin = np.random.default_rng(0)
+    for k in range(u.shape[1]):
+        places, which = np.unique(u[:, k], return_inverse=True)
+        some = blocks(places.size, model.n)
+        found = [model.peak_search.twins(places[i]) for i in some]
+        twins = stacked_ties([each.ties for each in found], [each.u.size for each in found]).of(
+            which
+        )
+        moved = u[twins.rows]
+        moved[:, k] = twins.u[:, 0]
+        alone = np.setdiff1d(np.arange(rows.size), twins.rows)
+        rows, u = np.append(rows[alone], rows[twins.rows]), np.vstack([u[alone], moved])
+        order = np.lexsort((coin.random(rows.size), rows))
+        order = order[np.arange(rows.size) - np.searchsorted(rows[order], rows[order]) < _TWINS]
+        rows, u = rows[order], u[order]
+    return Ties(rows, u)

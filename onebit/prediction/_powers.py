@@ -9,24 +9,14 @@ The three sums are uncorrelated. The first is signal times noise, and the others
 times noise. M is given by a few vectors, so the cost is linear in the number of outputs.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from .._support.arrays import TINY, Real, blocks, parts
-from .._support.converters import CheckedConverter
-from .._support.sweeps import Batch
-from .patterns import cell_chances
+from ..quantizers import CheckedConverter
+from ..scenario import Batch
+from ._exact_sums import cell_chances
 
 _NODES = 12  # of the quadrature, for a converter that is not a staircase
-
-
-class Power(NamedTuple):
-    """The law of one power."""
-
-    mean: float
-    deviation: float
-    jump: float  # the typical step by which rare flips of the outputs move it; 0 if it is smooth
 
 
 def _outcomes(
@@ -71,10 +61,10 @@ class Outputs:
         result: Real = ((self.mean @ vectors.T) ** 2).sum(axis=0) + vectors**2 @ self.noise
         return result
 
-    def power(self, left: Real, right: Real) -> Power:
-        """Return the law for a symmetric M = leftᵀ right, with factors (count, outputs)."""
+    def power(self, left: Real, right: Real) -> tuple[float, float]:
+        """Return the mean and deviation for a symmetric M = leftᵀ right, of (count, outputs)."""
         diagonal = (left * right).sum(axis=0)
-        mean, variance, jumps = diagonal @ self.noise, diagonal**2 @ self._excess, 0.0
+        mean, variance = diagonal @ self.noise, diagonal**2 @ self._excess
         for some in blocks(len(self.mean), left.size, 1 << 18):
             mu, v, skew = self.mean[some], self._variance[some], self._skew[some]
             moved = mu @ left.T @ right
@@ -85,6 +75,4 @@ class Outputs:
             )
             mean += np.vdot(moved, mu)
             variance += shares.sum() + 2 * np.vdot(small, small.mT)
-            jumps += np.vdot(shares, (pull * skew) ** 2)
-        variance = max(variance, TINY)
-        return Power(float(mean), float(np.sqrt(variance)), float(np.sqrt(jumps / variance)))
+        return float(mean), float(np.sqrt(max(variance, TINY)))

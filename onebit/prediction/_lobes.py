@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._errors import short_way
 from .._support.arrays import TINY, Array, Complex, Index, Mask, Real, blocks
 from ..models import BaseModel
-from .errors import short_way
 
 CELL = math.pi / math.sqrt(3)  # of arc length: from a uniform array's peak to its first null
 _LONGEST = 3  # cells in one lobe. A longer one is cut, since noise has many peaks along it
@@ -90,24 +90,11 @@ class Lobes:
         result: Real = np.maximum(same, mirrored) / np.vecdot(one, one).real
         return result
 
-    def is_straight(self, u: float, reach: float) -> bool:
-        """Whether the beam changes at a steady rate within `reach` of u.
-
-        It stalls at a mirror, as a real tone's does at 0 Hz. Errors in u are not Gaussian there.
-        """
-        shift = max(reach, self.step / 20) * np.array([-1, 1])
-        if not self.closed:
-            shift = shift[np.abs(u + shift - self.middle) <= self.half]
-        places = u + np.outer([1, 1 / 8], shift)
-        far, near = np.sqrt(np.abs(1 - self.overlap(np.array([u]), places)))
-        return bool(np.all((far < 12 * near) & (far > 5 * near)))
-
     def are_twins(self, u: Real) -> Mask:
         """Mark the places that the estimator passes over for another with the same beam."""
         model, twin = self._model, np.empty(u.size, bool)
         for some in blocks(u.size, model.n):
-            signals = model.observed(model.steering(model.from_u(u[some])))
-            chosen = model.peak_search(np.ascontiguousarray(signals)).u
+            chosen = model.peak_search.twins(u[some]).u
             twin[some] = np.abs(model.shortest_way(chosen - u[some])) > self.step / 4
         return twin
 

@@ -1,38 +1,22 @@
 """A scene: several sources in many snapshots."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._support import limits, validate
-from ._support.arrays import Array, Complex, Real
-from ._support.sweeps import Sweep, sweep_shape
-from .models.base import BaseModel, require_model
-from .noise import Noise
-from .quantizers import Converter
-from .scenario import ONE_BIT, WHITE, amplitude_for, checked_phase, settle
+from .._compatible import amplitude_for, checked_phase, sweep_shape
+from .._support import limits, validate
+from .._support.arrays import Array, Complex
+from ..models.base import BaseModel, require_model
+from ..noise import Noise
+from ..quantizers import Converter
+from ..scenario import ONE_BIT, WHITE, Sweep
+from . import _bound  # noqa: F401 (it teaches `mcrb` about scenes)
+from ._batch import SceneBatch
+from ._estimation import estimate_sources, require_fittable
+
+__all__ = ["Scene", "estimate_sources"]
 
 
-def require_fittable(model: BaseModel, sources: int, snapshots: int) -> None:
-    """Refuse more sources than the samples can determine, or than the search can hold."""
-    per_source, per_snapshot = 2 * snapshots + 1, model.n * (1 if model.is_real else 2)
-    most = max(1, min((per_snapshot - 1) // 2, per_snapshot * snapshots // per_source))
-    if sources > most:
-        raise ValueError(
-            f"{sources} sources are too many for {model.n} samples in {snapshots} snapshot(s): "
-            f"wherever they lie they fit the data exactly; pass at most {most}"
-        )
-    limits.refuse_above(limits.SOURCES, sources, "the number of sources", "fit fewer")
-    size, what = sources * snapshots * model.n, "sources times snapshots times N"
-    limits.refuse_above(limits.SCENE, size, what, "use fewer snapshots")
-    if sources > 1:
-        cure = "use a shorter record, or one source"
-        limits.refuse_above(limits.SOURCE_SAMPLES, model.n, "N for several sources", cure)
-
-
-@dataclass(frozen=True, eq=False)
 class Scene(Sweep):
     r"""K sources in L snapshots: :math:`z_l = q\big(\sum_k \beta_{kl}\, a(\varphi_k) + v_l\big)`.
 
@@ -58,24 +42,7 @@ class Scene(Sweep):
     ((5, 3, 8), (2,))
     """
 
-    model: BaseModel
-    phi: Real
-    beta: Complex
-    noise: Noise = WHITE
-    quantizer: Converter = ONE_BIT
-    assumed: BaseModel | None = None
-
-    if TYPE_CHECKING:  # the fields hold arrays, but any array-like may be passed
-
-        def __init__(
-            self,
-            model: BaseModel,
-            phi: ArrayLike,
-            beta: ArrayLike,
-            noise: Noise = ...,
-            quantizer: Converter = ...,
-            assumed: BaseModel | None = ...,
-        ) -> None: ...
+    _batch = SceneBatch
 
     def __post_init__(self) -> None:
         require_model(self.model)
@@ -99,7 +66,7 @@ class Scene(Sweep):
                 f"beta is 0 in every snapshot for source {np.nonzero(loudest == 0)[-1][0]}, "
                 "and a silent source leaves nothing to estimate; leave it out of phi and beta"
             )
-        settle(self, phi, beta, loudest)
+        self._settle(phi, beta, loudest)
 
     @classmethod
     def from_snr(

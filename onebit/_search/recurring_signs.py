@@ -1,9 +1,11 @@
 """Sign patterns packed into bits, so that a pattern that recurs is searched only once."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from .._support.arrays import Array, Real, blocks
-from .sources import SourceSearch
+from .._support.arrays import Array, Index, Real, blocks
+from .fits import Fits, stacked
 
 MOST_BITS = 256  # longer patterns hardly ever recur
 
@@ -20,14 +22,14 @@ def packed(z: Array, levels: Real) -> Array:
 
 
 def fit_each_once(
-    search: SourceSearch, count: int, keys: Array, levels: Real, example: Array
-) -> Real:
-    """Return the fit to each key's trial, which has the shape and type of `example`."""
+    fit: Callable[[Array], Fits], keys: Array, levels: Real, example: Array
+) -> tuple[Fits, Index]:
+    """Return the fits to the distinct trials, which are like `example`, and which is each key's."""
     distinct, which = np.unique(keys.ravel(), return_inverse=True)
-    size, u = example.view(float).size, np.empty((distinct.size, count))
+    size, fits = example.view(float).size, []
     by_byte = levels[np.unpackbits(np.arange(256, dtype=np.uint8)).reshape(256, 8)]
     for some in blocks(distinct.size, size, 1 << 18):
         values = by_byte.take(distinct[some].view(np.uint8), axis=0).reshape(-1, 8 * keys.itemsize)
         z = np.ascontiguousarray(values[:, :size]).view(example.dtype)
-        u[some] = search(z.reshape(-1, *example.shape), count).u
-    return u[which].reshape(*keys.shape, count)
+        fits.append(fit(z.reshape(-1, *example.shape)))
+    return stacked(fits), which.reshape(keys.shape)

@@ -24,14 +24,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .._gaussian.arcsine import output_correlation
+from .._errors import short_way
 from .._gaussian.quadratic import QuadraticForm
-from .._gaussian.saddlepoint import Contest, Law, flips, output_law, overtaking, tipping
-from .._search.influence import influence
 from .._support.arrays import TINY, Complex, Index, Real, blocks, parts
-from .._support.sweeps import Batch, Sweep, variances_of
-from .errors import Estimates, short_way
-from .lobes import Cut, Lobes, tops_of
+from ..noise import variances_of
+from ..scenario import Batch, Sweep
+from ..scene._bound import influence
+from ._arcsine import output_correlation
+from ._laws import Estimates
+from ._lobes import Cut, Lobes, tops_of
+from ._saddlepoint import Law, output_law, overtaking, tipping
 
 _NODES = np.linspace(-1, 1, 2001)[1::2]  # of the integral across the main lobe
 _COMMON = np.arange(-8, 16, 0.25)  # of the integral over the main lobe's height, in deviations
@@ -46,20 +48,12 @@ def contests(n: int) -> int:
     return max(48, (1 << 14) // n)
 
 
-class Approximation(NamedTuple):
-    """The estimator's law, and how many outputs are in play in the events that make it."""
-
-    estimates: Estimates
-    flips: Real  # for each estimate; with few, the approximation fails
-
-
 class _Main(NamedTuple):
     """The highest peak of the mean correlator, and the bound's Gaussian about it."""
 
     peak: float
     centre: float
     deviation: float
-    flips: float  # 0 where the Gaussian does not hold at all
     below: float  # how far the lobe reaches
     above: float
 
@@ -68,7 +62,6 @@ class _Field(NamedTuple):
     """The rivals that are tried, each at a fixed peak."""
 
     chance: Real  # of rising above the main peak
-    flips: Real
     height: Real  # of the mean correlator, over the main peak's
     common: Real  # the main lobe's share of the variance of the lead
 
@@ -107,17 +100,15 @@ class Rivals:
         centre = peak[0] + edge * (weights[0] @ law.mean) / 2
         deviation = math.sqrt(variance) if curved[0] else math.inf
         below, above = (reach[0] for reach in model.main_lobe_reach(peak))
-        straight = self._lobes.is_straight(peak[0], min(deviation, model.lobe_width / 2))
-        in_play = flips(law, weights, law.variance)[0] if straight else 0
-        return _Main(peak[0], centre, deviation, in_play, below, above)
+        return _Main(peak[0], centre, deviation, below, above)
 
-    def _main_lobe(self, main: _Main, law: Law) -> Approximation:
+    def _main_lobe(self, main: _Main, law: Law) -> Estimates:
         """Return the bound's Gaussian, cut off at the lobe, with the seam's own chance."""
         lobes, model = self._lobes, self._model
         below, above = main.below, main.above
         shift = np.minimum(9 * main.deviation, np.where(_NODES < 0, below, above)) * _NODES
         chance = np.exp(-((shift / main.deviation) ** 2) / 2) * (np.abs(shift / _NODES) + TINY)
-        u, in_play = main.centre + shift, np.full(shift.size, main.flips)
+        u = main.centre + shift
         side = math.copysign(1, main.peak - lobes.middle)
         gap = model.u_period / 2 - abs(main.peak - lobes.middle)
         if lobes.closed and not self._wrap and gap < (above if side > 0 else below):
@@ -128,20 +119,18 @@ class Rivals:
             if not across.any():  # too rare for the Gaussian to reach
                 u[0], chance[0], across[0] = far_end[0], 1, True
             if not across.all():
-                chance[across] *= crossing.chance / chance[across].sum()
-                chance[~across] *= (1 - crossing.chance) / chance[~across].sum()
-            in_play[across] = crossing.flips
-        return Approximation(Estimates(lobes.fold(u), chance / chance.sum()), in_play)
+                chance[across] *= crossing / chance[across].sum()
+                chance[~across] *= (1 - crossing) / chance[~across].sum()
+        return Estimates(lobes.fold(u), chance / chance.sum())
 
-    def _end_contest(self, main: _Main, law: Law, far_end: Real) -> Contest:
+    def _end_contest(self, main: _Main, law: Law, far_end: Real) -> float:
         """Return the chance that the far end beats the main peak, wherever that moves to."""
         lobes = self._lobes
         near_end = 2 * lobes.middle - far_end[0]
         places = main.peak + (near_end - main.peak) * _TOWARDS_END
         places[-1] = near_end + 1e-3 * lobes.step * np.sign(lobes.middle - near_end)
         each = tipping(law, lobes.beams(places), lobes.beams(far_end)[0], self._correlation)
-        best = each.chance.argmin()
-        return Contest(each.chance[[best]], each.flips[[best]])
+        return float(each.min())
 
     def _stand_ins(self, cut: Cut, height: Real, rivals: Index) -> Index:
         """Return, for each rival, the lobe that is tried in its place: usually itself."""
@@ -181,33 +170,32 @@ class Rivals:
         """Try the rivals whose peaks are given."""
         lobes, model = self._lobes, self._model
         main_beam = lobes.beams(np.array([main.peak]))[0]
-        chance, in_play, height, noise = np.empty((4, peaks.size))
+        chance, height, noise = np.empty((3, peaks.size))
         for some in blocks(peaks.size, law.mean.size, 1 << 18):
             beams = lobes.beams(peaks[some])
             height[some] = np.abs(beams @ law.mean) / max(abs(main_beam @ law.mean), TINY)
             noise[some] = self._noise_in(beams)
-            chance[some], in_play[some] = overtaking(law, main_beam, beams, self._correlation)
+            chance[some] = overtaking(law, main_beam, beams, self._correlation)
 
         upper = main.peak > lobes.middle
         far_end, reach = (lobes.u[:1], main.above) if upper else (lobes.u[-1:], main.below)
         reaches_an_end = lobes.half - abs(main.peak - lobes.middle) < 1.001 * reach
         if reaches_an_end and not lobes.closed and lobes.overlap(lobes.u[:1], lobes.u[-1:]) > 0.8:
-            for k in np.flatnonzero(np.abs(peaks - far_end) <= lobes.step):
-                chance[[k]], in_play[[k]] = self._end_contest(main, law, far_end)
+            chance[np.abs(peaks - far_end) <= lobes.step] = self._end_contest(main, law, far_end)
         if model.ambiguous:
             chance[lobes.are_twins(peaks)] = 0
         main_noise = self._noise_in(main_beam[None])
         common = np.clip(main_noise / (main_noise + noise), 0.02, 0.9)
-        return _Field(chance, in_play, np.minimum(height, 1), common)
+        return _Field(chance, np.minimum(height, 1), common)
 
-    def __call__(self, point: Batch) -> Approximation:
+    def __call__(self, point: Batch) -> Estimates:
         """Approximate the estimator's law at a batch of one point."""
         lobes, model = self._lobes, self._model
         s, sigma = point.inputs
         law = output_law(point.quantizer, s.ravel(), np.tile(sigma, s.shape[-2]))
         if not (law.mean.any() or law.variance.any()):  # all zeros: `estimate` gives the middle
             middle = model.to_u(np.array([sum(model.interval) / 2]))
-            return Approximation(Estimates(middle, np.ones(1)), np.full(1, np.inf))
+            return Estimates(middle, np.ones(1))
         main = self._main(point, law)
         local = self._main_lobe(main, law)
 
@@ -241,11 +229,7 @@ class Rivals:
         tries = _tries(exponent[which], width, field.height[which], field.common[which])
         share, kept = _shares(field.chance, field.common, np.bincount(which, tries).astype(float))
         chance = share[k] * (tries / width)[lobe] * weight
-        estimates = Estimates(
-            np.concatenate([local.estimates.u, u[points]]),
-            np.concatenate([local.estimates.chance * kept, chance]),
-        )
-        return Approximation(estimates, np.concatenate([local.flips, field.flips[k]]))
+        return Estimates(np.append(local.u, u[points]), np.append(local.chance * kept, chance))
 
 
 def _tries(exponent: Real, width: Real, height: Real, common: Real) -> Real:

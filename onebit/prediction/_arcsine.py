@@ -10,12 +10,11 @@ from functools import partial
 import numpy as np
 from scipy import fft
 
+from .._gaussian.quadratic import DENSE_SAMPLES, correlated_pairs, real_correlation
 from .._support import limits
 from .._support.arrays import TINY, Complex, Real, blocks
-from .._support.converters import CheckedConverter
-from .._support.sweeps import variances_of
-from ..noise import Noise
-from .quadratic import DENSE_SAMPLES, correlated_pairs, real_correlation
+from ..noise import Noise, variances_of
+from ..quantizers import CheckedConverter
 
 _MATRIX_SAMPLES = 1024  # of noise that is not stationary
 _THRESHOLD_PAIRS = 10**9

@@ -6,16 +6,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from ._gaussian.probit import Signs, climb, mills
-from ._search.circles import passed_over
-from ._support import limits, validate
-from ._support.arrays import TINY, Array, Mask, Real, blocks, shaped
-from ._support.warnings import warn_if_ambiguous
-from .estimation import checked_samples
-from .models import BaseModel
-from .noise import Noise
-from .quantizers import OneBit
-from .scenario import WHITE, noise_variances, require_real_offset
+from .._compatible import noise_variances, require_real_offset
+from .._search.circles import passed_over
+from .._support import limits, validate
+from .._support.arrays import TINY, Array, Mask, Real, blocks, shaped
+from ..estimation import checked_samples
+from ..models.base import BaseModel, warn_if_ambiguous
+from ..noise import Noise
+from ..quantizers import OneBit
+from ..scenario import WHITE
+from ._probit import Signs, climb, mills
 
 _CAP_RANGE_DB = (-20, 60)
 _OFFSET_RANGE = 3000.0  # in noise deviations; no amplitude under the cap reaches further
@@ -95,7 +95,7 @@ def _maximise(model: BaseModel, z: Array, sigma: Real, offset: Real, cap: float)
     best = np.full(len(z), np.inf)
     np.minimum.at(best, rows, cost)
     beaten = cost > best[rows] + _TIE * (1 + np.abs(best[rows]))
-    beaten[~beaten] = passed_over(model, z[:, None], rows[~beaten], found[~beaten])
+    beaten[~beaten] = passed_over(model, grid.step, z[:, None], rows[~beaten], found[~beaten])
     away = model.peak_search.distance(found, np.full(rows.size, sum(model.interval) / 2), 1e-4)
     order = np.lexsort((away, beaten, rows))
     return model.wrapped_phi(

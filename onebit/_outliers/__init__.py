@@ -1,1 +1,0 @@
-"""The law of the estimator's error, outliers included: summed exactly, or approximated."""

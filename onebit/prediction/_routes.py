@@ -1,0 +1,155 @@
+"""The law of the error at each point of a sweep, by the best route that is open."""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import cache, cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._gaussian.quadratic import DENSE_SAMPLES, QuadraticForm
+from .._support import limits
+from .._support.arrays import TINY, Mask
+from .._support.intervals import Forecast
+from ..bounds import steps
+from ..noise import Sampler
+from ..scenario import Batch, Sweep
+from ._exact_sums import Patterns, Sum, thresholds_of
+from ._laws import Estimates, Law, Scorer, TieEffect
+from ._rivals import Rivals, contests
+from ._scenes import SceneRivals
+from ._witness import LONGEST, Witness
+
+_WORK = 10**8  # points times rivals times samples: some minutes
+_SCENE_WORK = 10**10  # points times sources cubed times samples: likewise
+_WITNESSED = 10**6  # points times samples, where a witness stands in for a prediction
+_LISTED = 1 << 13  # the most patterns searched at one point
+_LISTED_ROUGHLY = 1 << 11  # the same, where the prediction only judges a simulation
+
+
+class Answer(NamedTuple):
+    """The law of the error at one point, where it can be trusted, and what ties do to it."""
+
+    law: Law
+    reliable: Mask
+    ties: TieEffect
+
+
+def _completed(listed: Sum, approximate: Law) -> Law:
+    """Give the unlisted chance to the outliers that the list lacks, and the rest to the list."""
+    law = listed.law
+    lacking = np.maximum(approximate.outlier_mse - law.outlier_mse, 0)
+    scale = np.minimum(
+        lacking / np.maximum(approximate.outlier_mse, TINY),
+        listed.left_out / np.maximum(approximate.outlier_rate, TINY),
+    )
+    added = scale * approximate.chance * approximate.outside
+    kept = law.chance * (1 - added.sum(axis=0)) / law.chance.sum(axis=0)
+    return law._replace(
+        square=np.vstack([law.square, approximate.square]),
+        chance=np.vstack([kept, added]),
+        outside=np.vstack([law.outside, approximate.outside]),
+    )
+
+
+class _Routes:
+    """Exact sums where the patterns are few, and the method of interval errors elsewhere."""
+
+    def __init__(self, scenario: Sweep, wrap: bool, listed: int) -> None:
+        self._scenario, self._wrap = scenario, wrap or scenario.believed.is_periodic
+        noise, n = scenario.noise, scenario.model.n
+        self._is_many = math.prod(scenario.source_axis + scenario.snapshot_axis) > 1
+        # A short record's matrix can show what the noise does not say of itself.
+        self._independent = noise.independent or (
+            n <= DENSE_SAMPLES and not np.triu(noise.matrix(n), 1).any()
+        )
+        self._refuse_what_cannot_be_done()
+        thresholds = thresholds_of(scenario.converter)
+        self._patterns = None if thresholds is None else Patterns(scenario, thresholds, listed)
+
+    def _refuse_what_cannot_be_done(self) -> None:
+        scenario, model = self._scenario, self._scenario.believed
+        if not self._is_many:
+            cells = model.peak_search.grid.u.size
+            work = scenario.size * (min(cells // 4, contests(model.n)) * model.n + cells)
+            what = "points times lobes times N in this prediction"
+            cure = "split the sweep, use fewer samples, or use monte_carlo"
+            limits.refuse_above(_WORK, work, what, cure)
+            return
+        if not self._independent:
+            raise limits.RefusedError(
+                "a prediction for several sources or snapshots needs independent samples, but "
+                f"noise={scenario.noise!r} is correlated; use mcrb or monte_carlo, which take any "
+                "noise"
+            )
+        work = scenario.size * scenario.source_axis[0] ** 3 * scenario.samples
+        what = "points times sources cubed times snapshots times N in this prediction"
+        limits.refuse_above(_SCENE_WORK, work, what, "split the sweep, or use mcrb")
+
+    @cached_property
+    def _rivals(self) -> Callable[[Batch], Estimates]:
+        return (SceneRivals if self._is_many else Rivals)(self._scenario, self._wrap)
+
+    @np.errstate(under="ignore", over="ignore")
+    def __call__(self, point: Batch, scorer: Scorer) -> tuple[Law, bool]:
+        """Return the law at a batch of one point, and whether it is exact."""
+        listed = None if self._patterns is None else self._patterns(point, scorer)
+        if listed is not None and listed.exact and self._independent:
+            return listed.law, True
+        approximate = scorer.of_estimates(self._rivals(point))
+        if listed is None:
+            return approximate, False
+        # Correlation changes which outputs flip together, so it hardly matters if few do.
+        if self._independent or listed.law.chance.max() > 0.5:
+            return _completed(listed, approximate), False
+        return approximate, False
+
+
+def _is_gaussian(point: Batch, law: Law) -> Mask:
+    """Mark the sources whose error is that of one proper peak, with outliers of no account."""
+    form = QuadraticForm(point.noise, point.quantizer, point.model.n, 1)
+    found = steps(point, form, False)
+    regular = found.curved & ~(found.tied | found.edge | found.merged)
+    result: Mask = regular & (law.outlier_mse <= law.mse / 10)
+    return result
+
+
+def _sampler(scenario: Sweep) -> Callable[[], Sampler]:
+    """Put off building the noise's sampler, which can be slow, until a witness needs it."""
+    return cache(lambda: scenario.noise.sampler(scenario.model.n))
+
+
+def answers(scenario: Sweep, wrap: bool, share_ties: bool) -> Iterator[Answer]:
+    """Yield the answer at each point of the flattened sweep."""
+    routes, sampler = _Routes(scenario, wrap, _LISTED), _sampler(scenario)
+    for _, point in scenario.batches(1, 1):
+        scorer = Scorer(point, wrap, share_ties)
+        law, exact = routes(point, scorer)
+        with np.errstate(under="ignore", over="ignore"):
+            if exact:
+                answer = Answer(law, np.ones(law.mse.shape, bool), law.ties)
+            elif scenario.samples > LONGEST:
+                answer = Answer(law, _is_gaussian(point, law), law.ties)
+            else:
+                witness = Witness(point, scorer, sampler())
+                answer = Answer(law, witness.confirms(law.mse), witness.law.ties)
+        yield answer
+
+
+def forecast(scenario: Sweep, wrap: bool, share_ties: bool) -> Iterator[Forecast]:
+    """Yield the laws by which a simulation is judged, for each point and source.
+
+    Where a prediction is refused, the witness looks for the rare outliers itself. If that
+    too would take very long, there are no more laws.
+    """
+    routes, sampler = cache(lambda: _Routes(scenario, wrap, _LISTED_ROUGHLY)), _sampler(scenario)
+    for _, point in scenario.batches(1, 1):
+        scorer = Scorer(point, wrap, share_ties)
+        try:
+            law, _ = routes()(point, scorer)
+        except limits.RefusedError:
+            if scenario.size * scenario.samples > _WITNESSED:
+                return
+            with np.errstate(under="ignore", over="ignore"):
+                law = Witness(point, scorer, sampler()).law
+        yield from map(Forecast, law.square.T, law.chance.T)
