@@ -52,6 +52,16 @@ def page(browser, site):
     assert faults == []
 
 
+def wait_for_the_maths(page):
+    """Typesetting moves the text, so a click before its end can miss."""
+    page.evaluate("() => window.MathJax?.startup?.promise.then(() => true)")
+
+
+def visit(page, address):
+    page.goto(address)
+    wait_for_the_maths(page)
+
+
 def move_each_slider(page):
     for explorer in page.locator(".onebit-explorer").all():
         slider, picture = explorer.locator("input"), explorer.locator("img:visible")
@@ -68,8 +78,7 @@ def move_each_slider(page):
 def test_page(page, site, built_book, name):
     sizes = {}
     page.on("response", lambda r: sizes.update({r.url: int(r.headers.get("content-length", 0))}))
-    page.goto(f"{site}book/{name}.html")
-    page.evaluate("() => window.MathJax?.startup?.promise.then(() => true)")
+    visit(page, f"{site}book/{name}.html")
 
     assert page.locator("mjx-merror, [data-mjx-error], mjx-mtext[style*='red']").count() == 0
     assert page.locator(".math:not(:has(mjx-container))").count() == 0
@@ -90,7 +99,7 @@ def test_page(page, site, built_book, name):
 
     move_each_slider(page)
     page.set_viewport_size({"width": 375, "height": 700})
-    page.wait_for_function("document.documentElement.scrollWidth <= 375", timeout=10_000)
+    page.wait_for_function("document.documentElement.scrollWidth <= 375")
 
 
 def test_the_nine_figures_and_the_explorers_are_there(built_book):
@@ -102,16 +111,17 @@ def test_the_nine_figures_and_the_explorers_are_there(built_book):
 
 
 def test_an_equation_number_leads_to_its_equation(page, site):
-    page.goto(f"{site}book/concordance.html")
+    visit(page, f"{site}book/concordance.html")
     page.get_by_role("link", name="(33)", exact=True).first.click()
     page.wait_for_url("**/05-mcrb.html#paper-equation-33")
     assert page.locator("div.math:target").count() == 1
 
 
 def test_a_citation_leads_to_an_unnumbered_entry(page, site):
-    page.goto(f"{site}book/01-quickstart.html")
+    visit(page, f"{site}book/01-quickstart.html")
     assert "numbering" not in page.evaluate(PROSE)
     page.locator("article a[href*='bibliography.html#']", has_text="2000").first.click()
+    page.wait_for_url("**/bibliography.html#*")
     assert "Høst-Madsen" in page.locator(".onebit-work:target").inner_text()
     assert not re.findall(r"\[\d+\]", page.evaluate(PROSE))
 
@@ -120,7 +130,7 @@ def test_a_citation_leads_to_an_unnumbered_entry(page, site):
 def test_the_calculator_takes_its_figures_place(page, site, scheme):
     page.emulate_media(color_scheme=scheme)
     page.set_viewport_size({"width": 375, "height": 700})
-    page.goto(f"{site}book/01-quickstart.html")
+    visit(page, f"{site}book/01-quickstart.html")
     bound = page.locator("#quickstart-calculator output[name=bound]", has_text="°").inner_text()
     assert re.search(rf"bound: +{bound}", page.inner_text("article"))
     red = page.locator(".onebit-calculator text").first.evaluate(
@@ -130,15 +140,18 @@ def test_the_calculator_takes_its_figures_place(page, site, scheme):
 
 
 def test_search(page, site):
-    page.goto(f"{site}search.html?q=Mehler")
+    visit(page, f"{site}search.html?q=Mehler")
+    page.locator(".search-summary", has_text="Search finished").wait_for()
     page.locator("#search-results a[href*='16-performance']").first.click()
+    page.wait_for_url("**/16-performance.html*")
     assert "Performance" in page.title()
 
 
 def test_navigation_and_download(page, site):
-    page.goto(site)
+    visit(page, site)
     page.locator("a.right-next").click()
     page.wait_for_url("**/01-quickstart.html")
+    wait_for_the_maths(page)
     address = page.locator("a.btn-download-source-button").first.evaluate("a => a.href")
     assert "# Quickstart\n" in json.loads(page.request.get(address).text())["cells"][0]["source"]
 
@@ -150,7 +163,7 @@ def test_navigation_and_download(page, site):
 
 def test_the_dark_theme_follows_the_system(page, site):
     page.emulate_media(color_scheme="dark")
-    page.goto(f"{site}book/08-doa.html")
+    visit(page, f"{site}book/08-doa.html")
     assert page.locator("html").get_attribute("data-theme") == "dark"
     red = "e => +getComputedStyle(e).color.match(/\\d+/)[0]"
     for selector in ("figcaption", ".cell_output blockquote p"):
