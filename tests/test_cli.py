@@ -161,13 +161,14 @@ def test_unreadable_parameter_files(tmp_path, data, message):
 
 @pytest.fixture
 def echo_chapter(tmp_path, monkeypatch):
-    """A chapter that saves its text parameter, and then fails if told to."""
+    """A chapter that saves its text parameter, and then fails or keeps working if told to."""
     sources = {
         "parameters": 'words = ""',
         "validation": "",
         "work": "import os, pathlib\n"
         "pathlib.Path(os.environ['ONEBIT_OUTPUT'], 'words.txt').write_bytes(words.encode())\n"
-        "assert words != 'fail', 'as asked'",
+        "assert words != 'fail', 'as asked'\n"
+        "while words == 'work': pass",
     }
     cells = [nbformat.v4.new_code_cell(s, metadata={"tags": [t]}) for t, s in sources.items()]
     notebook = nbformat.read(_chapters.find("quickstart").path, 4)
@@ -189,9 +190,17 @@ def test_text_stays_data_and_a_failure_changes_nothing(tmp_path, capsys):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.usefixtures("echo_chapter")
 def test_an_interrupted_run_changes_nothing(tmp_path, number):
-    (tmp_path / "paper-fig-1.png").write_text("earlier")
-    command = [sys.executable, "-m", "onebit", "run", "doa", "-p", "trials", "1e8", "-o", tmp_path]
+    out = tmp_path / "out"
+    out.mkdir()
+    (out / "words.txt").write_text("earlier")
+    code = (
+        "import pathlib, sys; from onebit.cli import _chapters, main\n"
+        "_chapters.every = lambda: [_chapters.Chapter(pathlib.Path(sys.argv[1]))]\n"
+        "sys.exit(main(['run', 'echo', '-p', 'words', 'work', '-o', sys.argv[2]]))"
+    )
+    command = [sys.executable, "-c", code, tmp_path / "01-echo.ipynb", out]
     with subprocess.Popen(
         command,
         stderr=subprocess.PIPE,
@@ -200,14 +209,14 @@ def test_an_interrupted_run_changes_nothing(tmp_path, number):
             signal.SIGINT, signal.SIG_DFL
         ),  # ignored in a background job
     ) as run:
-        while not list(tmp_path.glob(".onebit-*/paper-fig-1.csv")):
+        while not list(out.glob(".onebit-*/words.txt")):
             assert run.poll() is None
             time.sleep(0.1)
         os.kill(run.pid, number)
-        _, errors = run.communicate(timeout=120)
+        _, errors = run.communicate(timeout=300)
     assert run.returncode == 130
     assert "Traceback" not in errors
-    assert contents(tmp_path) == {"paper-fig-1.png": b"earlier"}
+    assert contents(out) == {"words.txt": b"earlier"}
 
 
 def publish(out, **files):

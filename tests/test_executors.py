@@ -5,7 +5,6 @@ import multiprocessing
 import os
 import signal
 import sys
-import time
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import asdict
 
@@ -55,29 +54,43 @@ def test_processes(serial, workers):
         assert_equal(others(pool), others())
 
 
+class Fatal(Executor):
+    """Passes tasks on. The first worker to take the third leaves its pid in a file, and dies."""
+
+    def __init__(self, executor, file):
+        self.executor, self.file, self.submitted = executor, file, 0
+
+    def submit(self, work, task):
+        file = self.file
+
+        def die_once(task):
+            if not file.exists():
+                file.write_text(str(os.getpid()))
+                os.kill(os.getpid(), signal.SIGKILL)
+            return work(task)
+
+        self.submitted += 1
+        return self.executor.submit(die_once if self.submitted == 3 else work, task)
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="kills a worker with a POSIX signal")
-def test_dask_with_and_without_a_lost_worker(serial):
+def test_dask_with_and_without_a_lost_worker(serial, tmp_path):
+    dask = pytest.importorskip("dask")
     distributed = pytest.importorskip("distributed")
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
     with (
+        dask.config.set(
+            {f"distributed.comm.timeouts.{step}": "300s" for step in ("connect", "tcp")}
+        ),
         distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
         distributed.Client(cluster) as client,
-        ThreadPoolExecutor(1) as background,
     ):
         assert_equal(run(client.get_executor()), serial)
         assert_equal(others(client.get_executor()), others())
 
-        pids = client.run(os.getpid)
-        job = background.submit(run, client.get_executor(pure=False))
-        victim = None
-        while victim is None:
-            assert not job.done(), "the run ended before a worker could be killed"
-            victim = next((w for w, tasks in client.processing().items() if len(tasks) > 1), None)
-            time.sleep(0.01)
-        os.kill(pids[victim], signal.SIGKILL)
-        assert not job.done()
-        assert_equal(job.result(timeout=300), serial)
-        assert pids[victim] not in client.run(os.getpid).values()
+        pids, victim = client.run(os.getpid).values(), tmp_path / "victim"
+        assert_equal(run(Fatal(client.get_executor(pure=False), victim)), serial)
+        assert int(victim.read_text()) in set(pids) - set(client.run(os.getpid).values())
 
 
 def test_an_interrupt_cancels_what_has_not_started():
@@ -119,9 +132,9 @@ def test_a_bar_shows_in_a_kernel_only_if_someone_is_there(interactive):
         "import onebit as ob; ob._support.running._QUIET_SECONDS = 0\n"
         "run = ob.monte_carlo(ob.Scenario(ob.ULA(4), 0, 1), 10)"
     )
-    with run_kernel() as kernel:
+    with run_kernel(startup_timeout=300) as kernel:
         reply = kernel.execute_interactive(
-            code, allow_stdin=interactive, output_hook=messages.append, timeout=120
+            code, allow_stdin=interactive, output_hook=messages.append, timeout=300
         )
     assert reply["content"]["status"] == "ok"
     assert any(m["msg_type"] in ("display_data", "stream") for m in messages) == interactive

@@ -93,6 +93,8 @@ def execute(chapter: Chapter, values: Mapping[str, object], folder: Path) -> Non
             parameters=dict(values),
             progress_bar=sys.stderr.isatty(),
             kernel_manager_class=Manager,
+            start_timeout=300,
+            iopub_timeout=300,  # by default a run fails if a cell's output is 4 s late
             shutdown_kernel="immediate",
         )
     except papermill.PapermillExecutionError as error:
