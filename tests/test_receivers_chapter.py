@@ -1,4 +1,4 @@
-"""The receivers chapter's radar numbers, and its twins, held against the recording."""
+"""What the receivers chapter rests on: a fair coin for ties, and a measured table's slopes."""
 
 import json
 from pathlib import Path
@@ -11,64 +11,59 @@ from pytest import approx
 import onebit as ob
 
 CHAPTER = Path(__file__).parents[1] / "book" / "17-receivers.ipynb"
-RADAR = Path(__file__).parents[2] / "shared" / "recordings" / "openradar_bin107_snapshots.npy"
-
-pytestmark = pytest.mark.skipif(
-    not RADAR.is_file(),
-    reason="the real recordings are other people's data and are not in the repository",
-)
+CIRCLE = ob.UCA(5, 0.25 / np.sin(np.pi / 5))
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def chapter():
-    """Run the cells tagged `radar`, and nothing else of the chapter."""
+    """Run the cells tagged `coin-test`, and nothing else of the chapter."""
     pytest.importorskip("matplotlib")
     names = {"seed": 0}
     for cell in json.loads(CHAPTER.read_text(encoding="utf-8"))["cells"]:
-        if "radar" in cell["metadata"].get("tags", []):
+        if "coin-test" in cell["metadata"].get("tags", []):
             exec("".join(cell["source"]), names)
     return SimpleNamespace(**names)
 
 
-@pytest.fixture(scope="module")
-def snapshots():
-    return np.load(RADAR).astype(complex)
+def test_front_and_back_each_win_half_of_their_ties(chapter):
+    trials = 2000
+    tied = ob.Scenario.from_snr(CIRCLE, np.full(trials, 0.01), 200, phase=0.52)
+    beams = abs(CIRCLE.steering([0.01, 0.01 - np.pi]).conj() @ ob.OneBit()(tied.signal[0]))
+    assert beams[0] == approx(beams[1])
+    behind = abs(chapter.simulated_errors(tied)) > np.pi / 2
+    assert behind.mean() == approx(1 / 2, abs=4.5 * np.sqrt(1 / 4 / trials))
 
 
-def shifts_deg(x, turns_deg):
-    """Return the one-bit estimate less the fine one, for each turn and snapshot."""
-    turned = x * np.exp(1j * np.deg2rad(turns_deg))[:, None, None]
-    array = ob.ULA(x.shape[1])
-    return np.rad2deg(ob.estimate(array, ob.OneBit()(turned)) - ob.estimate(array, x))
+def test_five_antennas_err_by_16_degrees_and_by_7_on_the_main_lobe(chapter):
+    phi, phase = np.random.default_rng(1).uniform(-np.pi, np.pi, (2, 40_000))
+    frozen = ob.Scenario.from_snr(CIRCLE, phi, 200, phase)
+
+    # The second route scans a grid that has the circle's symmetry, and shares its ties.
+    grid = np.arange(3600) * np.pi / 1800
+    patterns, which = np.unique(ob.OneBit()(frozen.signal), axis=0, return_inverse=True)
+    beams = abs(patterns @ CIRCLE.steering(grid).conj().T)
+    shared = np.empty(phi.size)
+    for i, beam in enumerate(beams):
+        peaks = grid[beam > beam.max() - 1e-9]
+        misses = np.angle(np.exp(1j * (peaks - phi[which == i, None])))
+        shared[which == i] = np.mean(misses**2, axis=1)
+
+    errors = chapter.simulated_errors(frozen)
+    gap = errors**2 - shared
+    assert abs(gap.mean()) < 4.5 * gap.std() / np.sqrt(gap.size)
+    main_lobe = errors[abs(errors) < CIRCLE.lobe_width]
+    assert np.rad2deg(np.sqrt(shared.mean())) == approx(16, abs=1)
+    assert np.rad2deg(np.sqrt(np.mean(main_lobe**2))) == approx(7.2, abs=0.2)
 
 
-def rms(values):
-    return np.sqrt(np.mean(values**2))
+@pytest.mark.filterwarnings("ignore::UserWarning")  # that the table is coarse
+def test_the_derivatives_of_a_coarse_table_allow_for_its_scaling():
+    bearings = np.linspace(-np.pi, np.pi, 19)
+    level = 2 + np.cos(bearings)[:, None]
+    table = ob.Manifold.from_table(bearings, level * CIRCLE.steering(bearings), periodic=True)
 
-
-def test_the_responses_are_the_recordings(chapter, snapshots):
-    mean = snapshots.mean(axis=0)
-    noise = snapshots.var(axis=0, ddof=1)
-    assert 10 * np.log10(abs(mean) ** 2 / noise.mean()) == approx(chapter.radar_snr_db, abs=0.006)
-    assert np.angle(mean, deg=True) == approx(chapter.radar_phase_deg, abs=0.006)
-    assert noise == approx(noise.mean(), rel=0.15)  # so one noise power serves all antennas
-
-
-def test_the_quoted_shifts_are_the_recordings(chapter, snapshots):
-    shifts = shifts_deg(snapshots[::8, :4], chapter.turns_deg)
-    (as_recorded,) = shifts[chapter.turns_deg == 0]
-    found = [as_recorded.mean(), rms(as_recorded), rms(shifts)]
-    assert found == approx(chapter.recorded_deg, abs=0.006)
-
-
-def test_only_twins_with_the_phase_errors_follow_the_recording(chapter, snapshots):
-    measured = shifts_deg(snapshots[:, :4], chapter.turns_deg).mean(axis=1)
-    misses = [rms(np.rad2deg(bound.bias) - measured) for bound in chapter.predictions.values()]
-    assert min(misses[:3]) > 1.5
-    assert max(misses[3:5]) < 0.25
-    assert misses[5] < 0.7  # its flaws come from the other four antennas
-
-
-def test_the_third_antenna_alone_is_past_the_threshold(snapshots):
-    signs = ob.OneBit()(snapshots[::8, :4])
-    assert (signs == [1 + 1j, 1 + 1j, -1 + 1j, 1 + 1j]).all()
+    phi, step = np.array(0.6), 2e-4
+    before, here, after = table.steering(phi + step * np.array([-1, 0, 1]))
+    _, slope, bend = table.steering_derivatives(phi, 2)
+    assert slope == approx((after - before) / (2 * step), abs=1e-6)
+    assert bend == approx((after - 2 * here + before) / step**2, abs=1e-6)
