@@ -27,12 +27,15 @@ _EXTENSIONS = models.FURTHER | {
     "Scene": "onebit.scene",
     "estimate_aware": "onebit.aware",
     "estimate_sources": "onebit.scene",
+    "joint_crb": "onebit.joint",
+    "joint_mcrb": "onebit.joint",
     "predict_rmse": "onebit.prediction",
     "read_recording": "onebit.recording",
 }
 
 if TYPE_CHECKING:
     from .aware import estimate_aware
+    from .joint import joint_crb, joint_mcrb
     from .models import UCA, Delay, Manifold, PlanarArray, RealTone
     from .prediction import Prediction, predict_rmse
     from .recording import Recording, read_recording
@@ -73,6 +76,8 @@ __all__ = [
     "estimate",
     "estimate_aware",
     "estimate_sources",
+    "joint_crb",
+    "joint_mcrb",
     "maf",
     "mcrb",
     "moments",

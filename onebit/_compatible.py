@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._support import limits, validate
-from ._support.arrays import Complex, Real
+from ._support.arrays import Real
 from ._support.warnings import warn
 from .models.base import BaseModel, require_model
 from .noise import Noise, variances_of
+from .quantizers import CheckedConverter, Converter
 
 
 def sweep_shape(**shapes: tuple[int, ...]) -> tuple[int, ...]:
@@ -28,16 +29,16 @@ def sweep_shape(**shapes: tuple[int, ...]) -> tuple[int, ...]:
     return shape
 
 
-def noise_variances(model: BaseModel, noise: Noise) -> Real:
-    """Return the noise variances, once the model and the noise are known to fit."""
-    require_model(model)
+def noise_variances(noise: Noise, n: int) -> Real:
+    """Return the variance of each sample, once the noise is known to fit."""
     validate.instance("noise", noise, Noise, "White(), or Covariance(R) for a matrix")
-    return variances_of(noise.sampled_at(None), model.n)
+    return variances_of(noise.sampled_at(None), n)
 
 
 def amplitude_for(model: BaseModel, snr_db: ArrayLike, per_sample: bool, noise: Noise) -> Real:
     """Return abs(β) for an SNR, taken against the mean noise variance."""
-    variance = noise_variances(model, noise).mean()
+    require_model(model)
+    variance = noise_variances(noise, model.n).mean()
     snr = validate.real("snr_db", snr_db, limits.POINTS)
     if (np.abs(snr) > limits.SNR_DB).any():
         raise ValueError(
@@ -59,10 +60,16 @@ def checked_phase(phase: ArrayLike) -> Real:
     return angle
 
 
-def require_real_offset(model: BaseModel, offset: Complex) -> None:
-    """Refuse a threshold for a quadrature part that the model does not sample."""
-    if model.is_real and offset.imag.any():
+def checked_parts(
+    noise: Noise, quantizer: Converter, n: int, is_real: bool
+) -> tuple[Real, CheckedConverter]:
+    """Return the noise's variances and the converter, once both are known to fit the samples."""
+    variances = noise_variances(noise, n)
+    validate.instance("quantizer", quantizer, Converter, "OneBit()")
+    converter = CheckedConverter(quantizer, n)
+    if is_real and converter.offset.imag.any():
         raise ValueError("offset is complex, but the model's samples are real; pass a real one")
+    return variances, converter
 
 
 def _pace(model: BaseModel, phi: Real) -> float:

@@ -8,7 +8,8 @@ import numpy as np
 from ._support import limits
 from ._support.arrays import EPS, TINY, Array, Mask, Real, parts, phasor, shaped
 from ._support.warnings import warn
-from .noise import variances_of
+from .noise import Noise, variances_of
+from .quantizers import CheckedConverter
 from .scenario import Batch, Sweep, require_sweep
 
 
@@ -57,21 +58,22 @@ def _eliminate(columns: Real, log_weight: Real, rounding: Real, count: int) -> t
     return scaled[count:], tops[count:]
 
 
-def _whitening(scenario: Sweep) -> _Whitening | None:
+def whitening(
+    noise: Noise, converter: CheckedConverter, n: int, is_real: bool
+) -> _Whitening | None:
     """Return what makes correlated noise independent, or None if it is so already."""
-    model, noise = scenario.model, scenario.noise
     if noise.independent:
         return None
-    if not scenario.converter.is_identity:
+    if not converter.is_identity:
         raise ValueError(
             f"crb needs independent samples behind a quantizer, but noise={noise!r} is "
             "correlated; use White noise or Unquantized(), or use mcrb, which takes any noise"
         )
     cure = "use fewer, or use mcrb"
-    limits.refuse_above(limits.DENSE_SAMPLES, model.n, "the number of correlated samples", cure)
-    sigma = np.sqrt(variances_of(noise, model.n))
-    correlation = noise.matrix(model.n) / np.outer(sigma, sigma)
-    powers, vectors = np.linalg.eigh(correlation.real if model.is_real else correlation)
+    limits.refuse_above(limits.DENSE_SAMPLES, n, "the number of correlated samples", cure)
+    sigma = np.sqrt(variances_of(noise, n))
+    correlation = noise.matrix(n) / np.outer(sigma, sigma)
+    powers, vectors = np.linalg.eigh(correlation.real if is_real else correlation)
     floor = 1e-12 * powers[-1]
     if powers[0] < floor:
         warn(
@@ -80,7 +82,7 @@ def _whitening(scenario: Sweep) -> _Whitening | None:
             "that includes your receiver's own white noise",
             UserWarning,
         )
-    variances = np.maximum(powers, floor) / (1 if model.is_real else 2)
+    variances = np.maximum(powers, floor) / (1 if is_real else 2)
     matrix = vectors.conj() * (sigma.min() / sigma)[:, None]
     return _Whitening(matrix, -np.log(variances) - 2 * np.log(sigma.min()))
 
@@ -178,10 +180,11 @@ def crb(scenario: Sweep) -> Real:
     1.5708
     """
     require_sweep(scenario)
-    model, white = scenario.model, _whitening(scenario)
+    model, converter = scenario.model, scenario.converter
+    white = whitening(scenario.noise, converter, model.n, model.is_real)
     model.require_consistent()
     result = np.empty((scenario.size, math.prod(scenario.source_axis)))
-    for rows, batch in scenario.batches(scenario.samples * scenario.converter.steps, 1 << 15):
+    for rows, batch in scenario.batches(scenario.samples * converter.steps, 1 << 15):
         with np.errstate(under="ignore", over="ignore", divide="ignore"):
             log_variances = _log_variances(batch, white)
             result[rows] = np.exp(log_variances - 2 * np.log(model.slope(batch.phi)))

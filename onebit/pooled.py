@@ -38,7 +38,8 @@ def errors(scenario: Scenario, rng: np.random.Generator) -> Real:
         noise, found = model.observed(draw(rng, i.size)), np.empty(part.size)
         for rows, batch in part.batches(model.n, 1 << 20):
             column = np.arange(rows.start, rows.stop) % i.size
-            found[rows] = estimate(believed, batch.quantizer(batch.shifted[:, 0] + noise[column]))
+            shifted = batch.quantizer.shifted(batch.signal[:, 0])
+            found[rows] = estimate(believed, batch.quantizer(shifted + noise[column]))
         error[..., i] = believed.shortest_way(found.reshape(part.shape) - part.phi)
     return error.reshape(scenario.shape)
 

@@ -11,7 +11,7 @@ from scipy import special
 
 from ._gaussian import signs
 from ._support import limits, validate
-from ._support.arrays import Array, Complex, Real, blocks
+from ._support.arrays import Array, Complex, Real, blocks, parts
 from ._support.warnings import warn
 
 
@@ -254,6 +254,19 @@ class CheckedConverter:
         x = np.geomspace(1e-30, 1e30, 97) * np.array([[-1], [1]])
         with np.errstate(all="ignore"):
             return np.array_equal(self.transfer(x), x)
+
+    def shifted(self, signal: Array) -> Array:
+        """Return noiseless samples less the offset."""
+        result: Array = signal - (self.offset if signal.dtype.kind == "c" else self.offset.real)
+        return result
+
+    def inputs(self, signal: Array, variances: Real) -> tuple[Real, Real]:
+        """Return the means and deviations of the real inputs, for samples in noise of `variances`.
+
+        Complex samples have two parts, which share the noise's power.
+        """
+        means = parts(self.shifted(signal))
+        return means, np.sqrt(variances / means.shape[-2])
 
     def __call__(self, x: Array) -> Array:
         """Apply q to each part of x, a contiguous real or complex array less the offset."""

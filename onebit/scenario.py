@@ -14,14 +14,13 @@ from numpy.typing import ArrayLike
 from ._compatible import (
     amplitude_for,
     as_assumed,
+    checked_parts,
     checked_phase,
-    noise_variances,
-    require_real_offset,
     sweep_shape,
 )
 from ._search.fits import Fits
 from ._support import limits, validate
-from ._support.arrays import Array, Complex, Index, Real, blocks, joined, parts
+from ._support.arrays import Array, Complex, Index, Real, blocks, joined
 from .models.base import BaseModel, require_model
 from .noise import Noise, White, variances_of
 from .quantizers import CheckedConverter, Converter, OneBit
@@ -51,17 +50,9 @@ class Batch:
         return self.model.observed(total)
 
     @cached_property
-    def shifted(self) -> Array:
-        """The noiseless samples less the converter's offset, (P, L, N)."""
-        offset = self.quantizer.offset
-        result: Array = self.signal - (offset.real if self.model.is_real else offset)
-        return result
-
-    @cached_property
     def inputs(self) -> tuple[Real, Real]:
         """The means (P, L, 1 or 2, N) and deviations (N,) of the converter's real inputs."""
-        means, variances = parts(self.shifted), variances_of(self.noise, self.model.n)
-        return means, np.sqrt(variances / means.shape[-2])
+        return self.quantizer.inputs(self.signal, variances_of(self.noise, self.model.n))
 
     @cached_property
     def mean(self) -> Array:
@@ -70,7 +61,8 @@ class Batch:
 
     def convert(self, noise: Complex, points: slice) -> Array:
         """Return the outputs (points, trials, L, N) in noise (trials, L, N) that they share."""
-        return self.quantizer(self.shifted[points, None] + self.model.observed(noise))
+        shifted = self.quantizer.shifted(self.signal[points])
+        return self.quantizer(shifted[:, None] + self.model.observed(noise))
 
     def fit(self, z: Array, near: Real | None = None) -> Fits:
         """Return the estimator's fit (53) to each row of z, (rows, L, N).
@@ -116,9 +108,7 @@ class Sweep(ABC):
     def _settle(self, phi: Real, beta: Complex, loudest: Real) -> None:
         """Check that the parts fit together, and store them as arrays."""
         model = self.model
-        variances = noise_variances(model, self.noise)
-        validate.instance("quantizer", self.quantizer, Converter, "OneBit()")
-        require_real_offset(model, self.converter.offset)
+        variances, _ = checked_parts(self.noise, self.quantizer, model.n, model.is_real)
         if self.assumed is not None:
             phi = as_assumed(model, self.assumed, phi)
         snr_db = 20 * np.log10(loudest) - 10 * np.log10(variances.mean())

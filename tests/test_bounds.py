@@ -272,6 +272,30 @@ def test_a_model_of_ones_own():
 
 def test_a_converter_that_passes_nothing():
     dead = ob.Scenario.from_snr(ob.ULA(16), 0.2, 30, quantizer=ob.Quantizer([-50, 50], [-1, 0, 1]))
-    assert ob.predict_rmse(dead).rmse == pytest.approx(ob.monte_carlo(dead, 10).rmse)
+    run = ob.monte_carlo(dead, 10, share_ties=False)
+    assert ob.predict_rmse(dead, share_ties=False).rmse == pytest.approx(run.rmse)
     with pytest.warns(ob.IrregularWarning):
         assert np.isnan(ob.mcrb(dead).rmse)
+
+
+@pytest.mark.parametrize("kind", [ob.Tone, ob.RealTone])
+def test_the_unquantized_crb_in_correlated_noise_is_the_textbook_formula(kind):
+    times, beta = np.arange(12) / 1000, 2 - 1j
+    root = np.random.default_rng(0).standard_normal((12, 24)).view(complex)
+    r = root @ root.conj().T + np.diag(np.geomspace(0.1, 100, 12))
+    a = np.exp(2j * np.pi * 130 * times) / np.sqrt(12)
+    d = np.array([2j * np.pi * times * beta * a, a, 1j * a])
+    if kind is ob.Tone:
+        fisher = 2 * (d.conj() @ np.linalg.solve(r, d.T)).real
+    else:
+        fisher = 2 * d.real @ np.linalg.solve(r.real, d.real.T)
+    scenario = ob.Scenario(kind(times, (0, 500)), 130, beta, ob.Covariance(r), ob.Unquantized())
+    assert_allclose(ob.crb(scenario), np.linalg.inv(fisher)[0, 0], rtol=1e-10)
+    assert ob.crb(scenario) < ob.mcrb(scenario).mse
+
+
+def test_the_crb_says_where_it_hangs_on_a_singular_covariance():
+    tone, noise = ob.Tone.uniform(64, 1000, (-100, 100)), ob.BandLimited(4)
+    scenario = ob.Scenario(tone, 30, 5, noise, ob.Unquantized())
+    with pytest.warns(UserWarning, match="free of noise"):
+        assert 0 < ob.crb(scenario) < ob.mcrb(scenario).mse

@@ -23,7 +23,7 @@ def test_an_interval_covers_or_says_that_it_cannot(model, doa_deg, levels):
         return ob.Scenario.from_snr(model, np.deg2rad(doa_deg), snr_db, 0.4)
 
     truth = np.array([true_rmse(at(level)) for level in levels])
-    runs = [ob.monte_carlo(at(levels), 500, seed) for seed in range(RUNS)]
+    runs = [ob.monte_carlo(at(levels), 500, seed, share_ties=False) for seed in range(RUNS)]
     low, high = np.array([run.rmse_interval for run in runs]).swapaxes(0, 1)
     missed = (truth < low) | (truth > high)
     trusted = np.array([run.reliable for run in runs])
@@ -61,17 +61,22 @@ def test_a_fault_in_the_prediction_is_not_hidden(monkeypatch):
         _ = run.reliable
 
 
-@pytest.mark.parametrize("kind", ["size", "noise"])
-def test_where_a_prediction_is_refused_only_drawn_outliers_earn_trust(kind, monkeypatch):
-    if kind == "size":
-        monkeypatch.setattr("onebit.prediction._routes._WORK", 1)
-        sweep = ob.Scenario.from_snr(ob.ULA(16), 0.2, [-5, 25])
-    else:
-        beta = np.reshape([0.5, 15], (2, 1, 1)) * [1, 1j]
-        sweep = ob.Scene(ob.ULA(16), [0.2], beta, noise=ob.BandLimited(1.1))
-    with pytest.raises(ValueError, match=r"limit|independent"):
-        ob.predict_rmse(sweep)
-    assert ob.monte_carlo(sweep, 1000).reliable.ravel().tolist() == [True, False]
+def test_a_sweep_too_large_to_predict_or_witness_is_trusted_only_for_drawn_outliers(monkeypatch):
+    monkeypatch.setattr("onebit.prediction._routes._WORK", 1)
+    monkeypatch.setattr("onebit.prediction._routes._WITNESSED", 1)
+    sweep = ob.Scenario.from_snr(ob.ULA(16), 0.2, [-5, 25])
+    assert ob.monte_carlo(sweep, 1000).reliable.tolist() == [True, False]
+
+
+def test_a_scene_in_correlated_noise_is_trusted_unless_it_has_outliers_that_were_not_drawn():
+    def at(snr_db, snapshots):
+        return ob.Scene.from_snr(ob.ULA(8), [0.2], snr_db, snapshots, noise=ob.BandLimited(2))
+
+    assert ob.monte_carlo(at(20, 10), 1000).reliable.all()
+    short, long = (ob.monte_carlo(at(13.5, 2), trials) for trials in (100, 200_000))
+    assert long.rmse > 1.1 * long.local_rmse  # outliers matter,
+    assert long.outlier_rate * short.trials < 0.5  # and the short run is unlikely to see one
+    assert not short.reliable.any()
 
 
 def test_the_verdict_survives_a_pickle_that_the_scenario_would_not():
@@ -81,5 +86,12 @@ def test_the_verdict_survives_a_pickle_that_the_scenario_would_not():
     scenario = ob.Scenario.from_snr(ob.ULA(8), 0.2, [[14], [30]], quantizer=Local())
     run = ob.monte_carlo(scenario, 1000)
     assert pickle.loads(pickle.dumps(run)).reliable.tolist() == [[False], [True]]
-    assert len(dataclasses.astuple(run)) == 7
-    assert not dataclasses.replace(run).reliable.any()  # nothing is known of a result made by hand
+
+
+@pytest.mark.parametrize("make", [ob.predict_rmse, lambda scenario: ob.monte_carlo(scenario, 1000)])
+def test_the_verdict_is_a_field_like_the_others(make):
+    result = make(ob.Scenario.from_snr(ob.ULA(16), 0.2, [25, 30]))
+    in_degrees = dataclasses.replace(result, rmse=np.rad2deg(result.rmse))
+    assert in_degrees.reliable.tolist() == [True, True]
+    assert dataclasses.asdict(result)["reliable"].tolist() == [True, True]
+    assert not dataclasses.replace(result, reliable=np.zeros(2, bool)).reliable.any()

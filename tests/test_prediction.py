@@ -1,7 +1,6 @@
 """The prediction, against closed forms, enumeration and simulation."""
 
 import dataclasses
-import pickle
 from itertools import product
 
 import numpy as np
@@ -37,7 +36,7 @@ def overtaking_chances(scenario, directions):
     s, sigma = point.inputs
     law = output_law(point.quantizer, s.ravel(), np.tile(sigma, 2))
     beams = Lobes(scenario.model).beams(np.sin(directions))
-    return overtaking(law, beams[0], beams[1:], None).chance
+    return overtaking(law, beams[0], beams[1:], None)
 
 
 def assert_simulation_agrees(scenario, factor=1.25, trials=10_000, **options):
@@ -161,7 +160,7 @@ def test_a_sweep_equals_its_points_and_the_result_is_frozen():
     assert sweep.rmse.shape == sweep.outlier_rate.shape == (2, 3)
     point = ob.predict_rmse(ob.Scenario.from_snr(ARRAY, 0.1, 12))
     assert isinstance(point.rmse, float)
-    assert_allclose([sweep.rmse[1, 1], sweep.outlier_rate[1, 1]], dataclasses.astuple(point))
+    assert_allclose([sweep.rmse[1, 1], sweep.outlier_rate[1, 1]], dataclasses.astuple(point)[:2])
     assert ob.predict_rmse(ob.Scenario.from_snr(ARRAY, 0.1, [])).rmse.shape == (0,)
     with pytest.raises(dataclasses.FrozenInstanceError):
         point.rmse = 0
@@ -220,7 +219,7 @@ FIVE, SIX = [0, 0.5, 2, 3.5, 4.5], [0, 0.5, 3, 4.5, 5.5, 6.5]
 )
 def test_a_small_sparse_array_gets_its_true_error(positions, doa_deg, snr_db, phase, rmse_deg):
     scenario = ob.Scenario.from_snr(ob.LinearArray(positions), np.deg2rad(doa_deg), snr_db, phase)
-    prediction = ob.predict_rmse(scenario)
+    prediction = ob.predict_rmse(scenario, share_ties=False)
     assert prediction.reliable
     assert_allclose(prediction.rmse, true_rmse(scenario), rtol=1e-9)
     assert_allclose(np.rad2deg(prediction.rmse), rmse_deg, rtol=5e-3)
@@ -233,7 +232,8 @@ def test_nine_sensors_match_every_pattern_from_the_threshold_to_frozen_signs():
     for snr_db in np.arange(10, 41, 1.5):
         scenario = ob.Scenario.from_snr(model, rng.uniform(-1.3, 1.3), snr_db, rng.uniform(0, 6))
         truth = np.sqrt(chances(scenario, signs) @ (estimates - scenario.phi) ** 2)
-        assert_allclose(ob.predict_rmse(scenario).rmse, truth, rtol=1e-5 if snr_db > 25 else 0.25)
+        predicted = ob.predict_rmse(scenario, share_ties=False)
+        assert_allclose(predicted.rmse, truth, rtol=1e-5 if snr_db > 25 else 0.25)
 
 
 def test_the_list_holds_the_likeliest_patterns_and_knows_what_it_left_out():
@@ -264,23 +264,19 @@ def test_a_staircase_is_found_from_its_transfer_function_alone():
     assert found(ob.Unquantized()) is None
 
 
-def test_frozen_signs_in_correlated_noise_warn_once_where_two_lobes_nearly_tie():
+def test_frozen_signs_in_correlated_noise_are_summed_where_two_lobes_nearly_tie():
     directions = np.deg2rad([55.3, 55.3, -41])
     scenario = ob.Scenario.from_snr(
         ob.LinearArray(FIVE), directions, [40, 41, 5], 0.4, noise=ob.BandLimited(1.1)
     )
-    with pytest.warns(ob.IrregularWarning, match="not reliable at 2 of 3") as caught:
-        prediction = ob.predict_rmse(scenario)
-    assert len(caught) == 1
-    assert pickle.loads(pickle.dumps(prediction)).reliable.tolist() == [False, False, True]
+    assert_simulation_agrees(scenario, factor=2, share_ties=False)
 
 
-def test_outliers_in_noise_with_two_independent_samples_are_not_trusted():
+def test_outliers_in_noise_with_two_independent_samples_are_within_the_promise():
     scenario = ob.Scenario.from_snr(
         ob.ULA(8), 0.1, [8, 30], noise=ob.BandLimited(5), quantizer=ob.Unquantized()
     )
-    with pytest.warns(ob.IrregularWarning, match="not reliable"):
-        assert ob.predict_rmse(scenario).reliable.tolist() == [False, True]
+    assert_simulation_agrees(scenario, factor=2, trials=40_000)
 
 
 # Seams and long records

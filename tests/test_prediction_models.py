@@ -102,14 +102,18 @@ def test_noise_wins_where_it_is_loudest_though_no_lobe_peaks_there():
     ("loud", "band", "levels"),
     [(16, (120, 142), [0, 4]), (0, (6, 256), [4, 12]), (range(5), (0, 900), [8, 12])],
 )
-def test_a_weak_signal_under_a_few_loud_samples_is_not_trusted(loud, band, levels):
+def test_a_weak_signal_under_a_few_loud_samples_is_trusted_only_where_it_is_right(
+    loud, band, levels
+):
     def at(snr_db):
         noise = ob.White(np.where(np.isin(np.arange(32), loud), 100, 0.1))
         tone = ob.Tone.uniform(32, 1000, band)
         return ob.Scenario.from_snr(tone, 133, snr_db, noise=noise, quantizer=ob.Unquantized())
 
     with pytest.warns(ob.IrregularWarning, match="not reliable"):
-        assert not ob.predict_rmse(at(levels)).reliable.any()
+        predicted = ob.predict_rmse(at(levels))
+    ratio = (predicted.rmse / ob.monte_carlo(at(levels), 10_000).rmse)[predicted.reliable]
+    assert ((ratio > 0.5) & (ratio < 2)).all()
     assert_simulation_agrees(at(20), trials=4000)
 
 

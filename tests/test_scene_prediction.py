@@ -26,7 +26,7 @@ def law_of_a_power(scene, matrix):
     ((_, point),) = scene.batches(1)
     outputs = Outputs(point, thresholds_of(scene.converter))
     law = outputs.power(np.eye(len(matrix)), matrix)
-    return np.array([law.mean, law.deviation]) * outputs.scale**2
+    return np.array(law) * outputs.scale**2
 
 
 @pytest.mark.parametrize("quantizer", [ob.OneBit(), ob.Quantizer([-0.4, 0.5], [0, 1, 2.5])])
@@ -93,22 +93,21 @@ def test_unequal_noise_moves_the_target_off_the_pseudo_true_value():
 
 
 @pytest.mark.parametrize(("snr_db", "snapshots"), [(-4, 200), (7, 4)])
-def test_outliers_are_counted_roughly_and_it_says_so(snr_db, snapshots):
+def test_outliers_are_counted_roughly(snr_db, snapshots):
     scene = ob.Scene.from_snr(ULA, [0.2], [[snr_db], [20]], snapshots)
-    with pytest.warns(ob.IrregularWarning, match="1 of 2 points, where outliers matter") as caught:
-        predicted = ob.predict_rmse(scene)
-    run = ob.monte_carlo(scene, 1000)
-    assert len(caught) == 1
-    assert predicted.reliable.tolist() == [[False], [True]]
+    predicted, run = ob.predict_rmse(scene), ob.monte_carlo(scene, 1000)
+    assert predicted.reliable.all()
     assert predicted.rmse == pytest.approx(run.rmse, rel=0.5)
     assert predicted.outlier_rate == pytest.approx(run.outlier_rate, rel=0.5, abs=1e-6)
 
 
-def test_sources_that_merge_are_not_reliable():
-    with pytest.warns(ob.IrregularWarning, match="merge"):
-        predicted = ob.predict_rmse(ob.Scene.from_snr(ULA, [0.2, 0.203], 5, 20))
-    assert not predicted.reliable.any()
+def test_sources_that_merge_are_trusted_only_where_they_are_right():
+    scene = ob.Scene.from_snr(ULA, [0.2, 0.203], 5, 20)
+    with pytest.warns(ob.IrregularWarning, match="not reliable"):
+        predicted = ob.predict_rmse(scene)
     assert np.isfinite(predicted.rmse).all()
+    ratio = (predicted.rmse / ob.monte_carlo(scene, 1000).rmse)[predicted.reliable]
+    assert ((ratio > 0.5) & (ratio < 2)).all()
 
 
 def test_an_estimate_can_leave_one_endfire_for_the_other():

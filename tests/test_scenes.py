@@ -234,3 +234,9 @@ MISTAKES = [
 def test_mistake(mistake, message):
     with pytest.raises((ValueError, TypeError), match=message):
         mistake()
+
+
+def test_a_bound_whose_amplitudes_would_not_fit_in_memory_is_refused():
+    scene = ob.Scene(ob.ULA(16), np.zeros((10**5, 1)), np.ones((1, 10**5)))
+    with pytest.raises(ValueError, match=r"pseudo-true amplitudes.*split the sweep"):
+        ob.mcrb(scene)

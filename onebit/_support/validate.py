@@ -56,6 +56,14 @@ def complex_(name: str, value: object, limit: int = limits.VALUES) -> Complex:
     return result
 
 
+def vector(name: str, value: object) -> Real:
+    """Return one or more finite real numbers, as a vector."""
+    array = np.atleast_1d(real(name, value))
+    if array.ndim != 1 or not array.size:
+        raise ValueError(f"{name} has shape {array.shape}; pass a flat list of numbers")
+    return array
+
+
 def scalar(name: str, value: object) -> float:
     """Return one finite real number."""
     array = real(name, value)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from .._compatible import noise_variances, require_real_offset
+from .._compatible import checked_parts
 from .._search.circles import passed_over
 from .._support import limits, validate
 from .._support.arrays import TINY, Array, Mask, Real, blocks, shaped
@@ -170,15 +170,13 @@ def estimate_aware(
     """
     z = checked_samples(model, samples)
     _require_signs(model, z)
-    variances = noise_variances(model, noise)
+    variances, converter = checked_parts(noise, OneBit(offset), model.n, model.is_real)
     if not noise.independent:
         raise ValueError(
             f"estimate_aware needs independent samples, but noise={noise!r} is correlated; "
             "pass White noise to ignore the correlation, or use estimate"
         )
-    thresholds = OneBit(offset).offset
-    validate.one_or_each("offset", thresholds, model.n)
-    require_real_offset(model, thresholds)
+    thresholds = converter.offset
     cap_db = validate.scalar("max_snr_per_sample_db", max_snr_per_sample_db)
     if not _CAP_RANGE_DB[0] <= cap_db <= _CAP_RANGE_DB[1]:
         raise ValueError(

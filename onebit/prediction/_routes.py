@@ -91,18 +91,18 @@ class _Routes:
         return (SceneRivals if self._is_many else Rivals)(self._scenario, self._wrap)
 
     @np.errstate(under="ignore", over="ignore")
-    def __call__(self, point: Batch, scorer: Scorer) -> tuple[Law, bool]:
-        """Return the law at a batch of one point, and whether it is exact."""
+    def __call__(self, point: Batch, scorer: Scorer) -> tuple[list[Law], bool]:
+        """Return the laws on offer at a batch of one point, the best first, and if it is exact."""
         listed = None if self._patterns is None else self._patterns(point, scorer)
         if listed is not None and listed.exact and self._independent:
-            return listed.law, True
+            return [listed.law], True
         approximate = scorer.of_estimates(self._rivals(point))
         if listed is None:
-            return approximate, False
-        # Correlation changes which outputs flip together, so it hardly matters if few do.
-        if self._independent or listed.law.chance.max() > 0.5:
-            return _completed(listed, approximate), False
-        return approximate, False
+            return [approximate], False
+        if self._independent:
+            return [_completed(listed, approximate)], False
+        # The sum ignores the correlation. It is still the better one if few outputs ever flip.
+        return [approximate, listed.law], False
 
 
 def _is_gaussian(point: Batch, law: Law) -> Mask:
@@ -124,7 +124,8 @@ def answers(scenario: Sweep, wrap: bool, share_ties: bool) -> Iterator[Answer]:
     routes, sampler = _Routes(scenario, wrap, _LISTED), _sampler(scenario)
     for _, point in scenario.batches(1, 1):
         scorer = Scorer(point, wrap, share_ties)
-        law, exact = routes(point, scorer)
+        laws, exact = routes(point, scorer)
+        law = laws[0]
         with np.errstate(under="ignore", over="ignore"):
             if exact:
                 answer = Answer(law, np.ones(law.mse.shape, bool), law.ties)
@@ -132,6 +133,7 @@ def answers(scenario: Sweep, wrap: bool, share_ties: bool) -> Iterator[Answer]:
                 answer = Answer(law, _is_gaussian(point, law), law.ties)
             else:
                 witness = Witness(point, scorer, sampler())
+                law = next((each for each in laws if witness.confirms(each.mse).all()), law)
                 answer = Answer(law, witness.confirms(law.mse), witness.law.ties)
         yield answer
 
@@ -146,7 +148,7 @@ def forecast(scenario: Sweep, wrap: bool, share_ties: bool) -> Iterator[Forecast
     for _, point in scenario.batches(1, 1):
         scorer = Scorer(point, wrap, share_ties)
         try:
-            law, _ = routes()(point, scorer)
+            law = max(routes()(point, scorer)[0], key=lambda each: each.outlier_mse.sum())
         except limits.RefusedError:
             if scenario.size * scenario.samples > _WITNESSED:
                 return

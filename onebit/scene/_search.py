@@ -171,7 +171,8 @@ class SourceSearch:
 
     def _ties(self, equal: Ties, wanted: Mask) -> Ties:
         """Return the distinct equal fits of the `wanted` rows."""
-        rows, u = (values[wanted[equal.rows]] for values in equal)
+        kept = wanted[equal.rows]
+        rows, u = equal.rows[kept], equal.u[kept]
         if not rows.size:
             return Ties.none(u.shape[1])
         search = self._model.peak_search
