@@ -1,5 +1,6 @@
 // The quickstart's calculator: the MAF (20), the bias (22) and the bound (34) of a linear array
-// in white noise, with a simulation beside them. It takes the place of that page's still figure.
+// in white noise, with a simulation beside them, and the same errors without the comparators.
+// It takes the place of that page's still figure.
 // tests/test_calculator.py holds it to the package. Throughout, u is the sine of the direction.
 "use strict";
 
@@ -9,6 +10,8 @@ const onebitCalculator = (() => {
   const DEGREE = Math.PI / 180;
 
   // ---- The mathematics. A complex vector is a pair of arrays, {re, im}.
+
+  const average = (values) => values.reduce((sum, x) => sum + x) / values.length;
 
   function erfc(x) { // for x >= 0: a series, then a continued fraction
     const gauss = Math.exp(-x * x) / Math.sqrt(Math.PI);
@@ -56,8 +59,8 @@ const onebitCalculator = (() => {
     return correlate(array, z, u);
   }
 
-  // The highest peak. Of several equally high, the one nearest the direction `near`.
-  function peak(array, z, near) {
+  // The highest peak, and any others that tie with it.
+  function highestPeaks(array, z) {
     const { grid, cos, sin } = array;
     const power = grid.map((_, k) => {
       let re = 0, im = 0;
@@ -73,9 +76,8 @@ const onebitCalculator = (() => {
       peaks.push(climb(array, z, grid[k - 1] ?? -1, grid[k], grid[k + 1] ?? 1));
     });
     const top = Math.max(...peaks.map((p) => p.power));
-    const away = (p) => Math.abs(Math.asin(p.u) - near) + 1e-9 * p.u;
-    const level = peaks.filter((p) => p.power >= top * (1 - TIE)).sort((a, b) => away(a) - away(b));
-    return { ...level[0], tied: level.some((p) => Math.abs(p.u - level[0].u) > 1e-6) };
+    const level = peaks.filter((p) => p.power >= top * (1 - TIE));
+    return level.filter((p, k) => k === 0 || p.u - level[k - 1].u > 1e-6); // two cells can climb to one peak
   }
 
   function signal({ positions }, { direction, snr, phase }) { // in noise of power 1
@@ -90,7 +92,8 @@ const onebitCalculator = (() => {
     const meanSign = (x) => Math.sign(x) * (1 - erfc(Math.abs(x)));
     const signVariance = (x) => erfc(Math.abs(x)) * (2 - erfc(Math.abs(x)));
     const mean = { re: s.re.map(meanSign), im: s.im.map(meanSign) };
-    const top = peak(array, mean, source.direction * DEGREE);
+    const away = (p) => Math.abs(Math.asin(p.u) - source.direction * DEGREE) + 1e-9 * p.u;
+    const [top, ...rivals] = highestPeaks(array, mean).sort((a, b) => away(a) - away(b));
     let variance = 0; // of the slope at the peak: a sign moves it by Re(g* dz)
     array.omega.forEach((w, n) => {
       const cos = Math.cos(w * top.u), sin = Math.sin(w * top.u);
@@ -104,22 +107,47 @@ const onebitCalculator = (() => {
     const lobe = (z, height) => (at) => Math.sqrt(correlate(array, z, Math.sin(at * DEGREE)).power / height);
     const fine = correlate(array, s, Math.sin(source.direction * DEGREE)).power;
     const rmse = Math.hypot(bias, spread);
-    return { bias, spread, rmse, edge, tied: top.tied, maf: lobe(mean, top.power), af: lobe(s, fine) };
+    return { bias, spread, rmse, edge, tied: rivals.length > 0, maf: lobe(mean, top.power), af: lobe(s, fine) };
   }
 
-  // Runs the estimator on random signs, and yields its progress after every few trials.
+  function unquantizedBound({ omega }, { direction, snr }) { // the CRB, as an RMSE in degrees
+    if (Math.abs(direction) === 90) return NaN;
+    const centre = average(omega), leverage = average(omega.map((w) => (w - centre) ** 2));
+    return 1 / Math.sqrt(2 * 10 ** (snr / 10) * leverage) / Math.cos(direction * DEGREE) / DEGREE;
+  }
+
+  function noiseSource() { // the same draws of variance 1/2 every time: Mulberry32, then Box and Muller
+    let state = 1;
+    function uniform() {
+      state = (state + 0x6d2b79f5) | 0;
+      let t = Math.imul(state ^ (state >>> 15), state | 1);
+      t ^= t + Math.imul(t ^ (t >>> 7), t | 61);
+      return (((t ^ (t >>> 14)) >>> 0) + 0.5) / 2 ** 32;
+    }
+    return () => Math.sqrt(-Math.log(uniform())) * Math.cos(2 * Math.PI * uniform());
+  }
+
+  // Runs the estimator on noisy samples and on their signs, and yields its progress now and then.
   function* simulate(array, source) {
-    const s = signal(array, source), known = new Map();
-    const chances = [...s.re, ...s.im].map((x) => (x < 0 ? erfc(-x) / 2 : 1 - erfc(x) / 2));
+    const s = signal(array, source), clean = [...s.re, ...s.im], noise = noiseSource();
     const n = array.omega.length, work = n * array.grid.length;
-    const batch = Math.ceil(1e6 / (work + 1000)), total = work < 4000 ? 50000 : work < 40000 ? 10000 : 2000;
-    let state = 1, sum = 0;
-    const random = () => (state = (state * 48271) % 2147483647) / 2147483647; // Park and Miller's
+    const batch = Math.ceil(5e5 / (work + 1000)), total = work < 4000 ? 50000 : work < 40000 ? 10000 : 2000;
+    function squaredError(parts) { // peaks that tie share the trial equally
+      const peaks = highestPeaks(array, { re: parts.slice(0, n), im: parts.slice(n) });
+      return average(peaks.map((p) => (Math.asin(p.u) / DEGREE - source.direction) ** 2));
+    }
+    const known = new Map(); // the squared error of each sign pattern met so far
+    let oneBit = 0, fine = 0;
     for (let trials = 1; trials <= total; trials++) {
-      const signs = chances.map((chance) => (random() < chance ? 1 : -1)), key = signs.join("");
-      if (!known.has(key)) known.set(key, peak(array, { re: signs.slice(0, n), im: signs.slice(n) }, 0).u);
-      sum += (Math.asin(known.get(key)) / DEGREE - source.direction) ** 2;
-      if (trials % batch === 0 || trials === total) yield { rmse: Math.sqrt(sum / trials), trials, total };
+      // The noise follows the signal's sign, so that a mirrored source meets mirrored noise.
+      const samples = clean.map((x) => (x < 0 ? x - noise() : x + noise()));
+      const signs = samples.map((x) => (x < 0 ? -1 : 1)), key = signs.join("");
+      if (!known.has(key)) known.set(key, squaredError(signs));
+      oneBit += known.get(key);
+      fine += squaredError(samples);
+      if (trials % batch === 0 || trials === total) {
+        yield { rmse: Math.sqrt(oneBit / trials), fine: Math.sqrt(fine / trials), trials, total };
+      }
     }
   }
 
@@ -147,10 +175,18 @@ const onebitCalculator = (() => {
     if (Math.max(run.rmse, theory.rmse) < 1e-6) return [false, "The signs are frozen on a pattern that happens to point at the source. Move the direction or the phase a little."];
     if (run.rmse > 1.25 * theory.rmse) return [true, "The bound is not the error here: too many estimates land far from the peak, as they do below the threshold SNR or beside a high sidelobe. Go by the simulation."];
     if (run.rmse < theory.rmse / 1.25) return [true, "The bound is not the error here: the simulated estimator does better. It can when few signs ever flip, or when the search's ends hold it in."];
-    return [false, `The simulation is within a factor of 1.25 of the bound. It cannot see outliers much rarer than 1 in ${run.total.toLocaleString("en")}.`];
+    return [false, `The one-bit simulation is within a factor of 1.25 of the bound. It cannot see outliers much rarer than 1 in ${run.total.toLocaleString("en")}.`];
   }
 
   const degrees = (x) => (Number.isNaN(x) ? "none" : `${(Math.abs(x) < 1e-6 ? "0" : x.toPrecision(3)).replace("-", "−")}°`);
+
+  function cost(oneBit, fine) { // the ratio of two RMSEs, and the same in decibels
+    const ratio = oneBit / fine;
+    if (Number.isNaN(ratio)) return "none";
+    if (ratio < 0.001) return "×0";
+    const decibels = (20 * Math.log10(ratio)).toFixed(1).replace("-0.0", "0.0").replace("-", "−");
+    return `×${ratio < 100 ? ratio.toPrecision(3) : Math.round(ratio)} (${decibels}\u00a0dB)`;
+  }
 
   // ---- The page.
 
@@ -178,6 +214,9 @@ const onebitCalculator = (() => {
     <input type="range" name="${name}Slider" min="${low}" max="${high}" step="0.1" value="${value}" aria-label="${label}, slider">
     <input type="number" name="${name}" id="calculator-${name}" min="${low}" max="${high}" step="any" value="${value}" required>`;
 
+  const output = (name) => `<output name="${name}" aria-live="off"></output>`;
+  const row = (label, ...names) => `<tr><th scope="row">${label}</th>${names.map((name) => `<td>${output(name)}</td>`).join("")}</tr>`;
+
   function mount(figure) {
     const form = document.createElement("form");
     form.className = "onebit-calculator";
@@ -192,14 +231,19 @@ const onebitCalculator = (() => {
       </div>
       <svg role="img" aria-label="The MAF and the unquantized ambiguity function against the candidate direction"></svg>
       <p class="legend"><span class="maf">one bit (MAF)</span> <span class="af">unquantized</span> <span class="source">source</span></p>
-      <div class="results">
-        ${["bias", "spread", "bound", "simulated"].map((name) => `<label>${name}<output name="${name}" aria-live="off"></output></label>`).join("")}
-      </div>
+      <table class="results">
+        <tr><th scope="col">RMSE</th><th scope="col">bound</th><th scope="col">simulated</th></tr>
+        ${row("one bit", "bound", "simulated")}
+        ${row("unquantized", "fineBound", "fineSimulated")}
+        ${row("cost of one bit", "boundCost", "simulatedCost")}
+      </table>
+      <p class="parts">The one-bit bound is made of <label>a bias of ${output("bias")}</label> and <label>a spread of ${output("spread")}</label>.</p>
       <p role="status"></p>`;
     figure.replaceChildren(form);
     const fields = form.elements, svg = form.querySelector("svg"), status = form.querySelector("[role=status]");
+    const results = form.querySelector(".results");
     const say = (warning, words) => { status.textContent = words; status.classList.toggle("warning", warning); };
-    let timer;
+    let timer, redraw;
 
     function read(name) {
       const field = fields[name];
@@ -210,6 +254,8 @@ const onebitCalculator = (() => {
 
     function update() {
       clearTimeout(timer);
+      redraw = undefined;
+      results.ariaBusy = "false";
       form.querySelectorAll("output, svg").forEach((element) => element.replaceChildren());
       let array, source;
       try {
@@ -218,14 +264,20 @@ const onebitCalculator = (() => {
       } catch (error) {
         return say(true, error.message);
       }
-      const theory = bound(array, source), runs = simulate(array, source);
-      draw(svg, array, source, theory);
+      const theory = bound(array, source), fine = unquantizedBound(array, source), runs = simulate(array, source);
+      redraw = () => draw(svg, array, source, theory);
+      redraw();
       fields.bias.value = degrees(theory.bias);
       fields.spread.value = degrees(theory.spread);
       fields.bound.value = degrees(theory.rmse);
+      fields.fineBound.value = degrees(fine);
+      fields.boundCost.value = cost(theory.rmse, fine);
       (function proceed() { // in slices, so that the sliders stay smooth
         const run = runs.next().value, done = run.trials === run.total;
         fields.simulated.value = done ? degrees(run.rmse) : "…";
+        fields.fineSimulated.value = done ? degrees(run.fine) : "…";
+        fields.simulatedCost.value = done ? cost(run.rmse, run.fine) : "…";
+        results.ariaBusy = String(!done);
         const [warning, words] = verdict(theory, run);
         if (words !== status.textContent) say(warning, words);
         if (!done) timer = setTimeout(proceed);
@@ -237,9 +289,10 @@ const onebitCalculator = (() => {
       if (target.type === "range") fields[target.name.replace("Slider", "")].value = target.value;
       update();
     });
-    new ResizeObserver(update).observe(svg); // also draws it for the first time
+    new ResizeObserver(() => redraw?.()).observe(svg);
+    update();
   }
 
   document.addEventListener("DOMContentLoaded", () => document.querySelectorAll("#quickstart-calculator").forEach(mount));
-  return { makeArray, bound };
+  return { makeArray, bound, unquantizedBound };
 })();
