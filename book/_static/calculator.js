@@ -131,7 +131,7 @@ const onebitCalculator = (() => {
   function* simulate(array, source) {
     const s = signal(array, source), clean = [...s.re, ...s.im], noise = noiseSource();
     const n = array.omega.length, work = n * array.grid.length;
-    const batch = Math.ceil(5e5 / (work + 1000)), total = work < 4000 ? 50000 : work < 40000 ? 10000 : 2000;
+    const batch = Math.ceil(1e6 / (work + 1000)), total = work < 4000 ? 50000 : work < 40000 ? 10000 : 2000;
     function squaredError(parts) { // peaks that tie share the trial equally
       const peaks = highestPeaks(array, { re: parts.slice(0, n), im: parts.slice(n) });
       return average(peaks.map((p) => (Math.asin(p.u) / DEGREE - source.direction) ** 2));
