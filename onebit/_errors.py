@@ -99,7 +99,7 @@ class Truth:
         """Score trials, where `which` (points, trials) names the row of `found` for each."""
         by_rule = self._scores(found.take(which, axis=0), slice(None))
         if self._wrap:  # aliases are then one estimate
-            ties = ties.distinct(self._model.peak_search.same_peak, self._model.u_period)
+            ties = self._model.peak_search.distinct(ties, wrap=True).several()
         if not ties.rows.size:
             return Outcomes(by_rule, by_rule, np.zeros(which.shape, bool))
 

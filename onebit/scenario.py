@@ -69,7 +69,8 @@ class Batch:
 
         Among equal fits it is the one nearest `near`, (rows, K), if that is given.
         """
-        return self.believed.peak_search.fits(z, near)
+        fits = self.believed.peak_search(z, None if near is None else near[:, 0])
+        return fits._replace(u=fits.u[:, None])
 
     def in_order(self, u: Real, wrap: bool = False, points: Index | slice = EVERY) -> Real:
         """Return estimates u (points, trials, K) in the order of the sources that they are for."""

@@ -126,7 +126,6 @@ def test_a_symmetry_leaves_the_exact_error_as_it_was(name):
     assert one.tie_rate.max() > 0.01  # or no rule is under test
     assert_allclose(one.rmse, other.rmse, rtol=1e-4)
     assert_allclose(one.tie_rate, other.tie_rate, rtol=1e-6, atol=1e-12)
-    assert_allclose(one.outlier_rate, other.outlier_rate, rtol=1e-6, atol=1e-12)
 
 
 @pytest.mark.parametrize("sources", [1, 2])

@@ -44,7 +44,7 @@ class Ties(NamedTuple):
         return cls(np.empty(0, np.intp), np.empty((0, sources)))
 
     def distinct(self, tolerance: float, period: float) -> "Ties":
-        """Keep one of any fits that agree, modulo `period`, and drop the rows left with one."""
+        """Keep one of any fits that agree, modulo `period`."""
         if not self.rows.size:
             return self
         places = self.u.ravel()
@@ -59,7 +59,11 @@ class Ties(NamedTuple):
         labels = np.sort(labels.reshape(self.u.shape))
         order = np.lexsort(labels.T[::-1])
         kept = order[np.diff(labels[order], axis=0, prepend=-1).any(axis=1)]
-        kept = kept[np.bincount(self.rows[kept])[self.rows[kept]] > 1]
+        return Ties(self.rows[kept], self.u[kept])
+
+    def several(self) -> "Ties":
+        """Drop the rows that have only one fit."""
+        kept = np.bincount(self.rows)[self.rows] > 1
         return Ties(self.rows[kept], self.u[kept])
 
     def of(self, wanted: Index) -> "Ties":
@@ -74,7 +78,7 @@ class Ties(NamedTuple):
 class Fits(NamedTuple):
     """For each row of the data: the best fit of K sources, and what is irregular about it."""
 
-    u: Real  # (rows, K), in increasing order
+    u: Real  # (rows, K), in increasing order; from a search for one peak, (rows,)
     tied: Mask  # another fit is as good
     edge: Mask  # a source is on the interval's edge
     merged: Mask  # two sources are at one place

@@ -5,23 +5,13 @@ finds every maximum that could be the highest, and this module chooses among the
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from .._support.arrays import EPS, Array, Mask, Real, blocks
 from .circles import passed_over
-from .fits import Fits, Searchable, Ties, stacked_ties
+from .fits import Fits, Searchable, Ties, stacked, stacked_ties
 from .grids import Grid
-
-
-class Peaks(NamedTuple):
-    """For each row: the maximiser, and whether it is one of several or on an edge."""
-
-    u: Real
-    tied: Mask
-    edge: Mask
-    ties: Ties
 
 
 def _of_moderate_size(z: Array) -> Array:
@@ -62,7 +52,6 @@ class PeakSearch:
 
     def __init__(self, model: Searchable, grid: Grid) -> None:
         self._model, self.grid = model, grid
-        self.same_peak = grid.step / 100  # maxima nearer than this are one, found twice
         grid.width = max(grid.width, model.n)
         if model.is_periodic:  # a circle has no ends at which to stop
             grid.interval = (-np.inf, np.inf)
@@ -93,7 +82,7 @@ class PeakSearch:
         if not tied.any():
             return best, tied, Ties.none()
         rows, u = rows[tied[rows]], u[tied[rows]]
-        ties = self.distinct(Ties(rows, u[:, None]))
+        ties = self.distinct(Ties(rows, u[:, None])).several()
         if not is_given:
             kept = ~passed_over(model, grid.step, z, rows, u)
             rows, u = rows[kept], u[kept]
@@ -102,12 +91,12 @@ class PeakSearch:
         best[rows[first]] = u[first]
         return best, tied, ties
 
-    def distinct(self, ties: Ties, steps: float = 0.0) -> Ties:
-        """Drop the fits that were found twice, or lie within so many grid `steps` of another."""
-        period = self._model.u_period if self._model.is_periodic else math.inf
-        return ties.distinct(max(self.same_peak, steps * self.grid.step), period)
+    def distinct(self, ties: Ties, wrap: bool = False) -> Ties:
+        """Drop the fits that were found twice, or with `wrap` are aliases of others."""
+        period = self._model.u_period if wrap or self._model.is_periodic else math.inf
+        return ties.distinct(self.grid.step / 50, period)
 
-    def __call__(self, z: Array, near: Real | None = None) -> Peaks:
+    def __call__(self, z: Array, near: Real | None = None) -> Fits:
         """Search each row of z, (rows, N) or (rows, snapshots, N).
 
         Among equal peaks take the one nearest `near`, a parameter value for each row. By default
@@ -133,20 +122,19 @@ class PeakSearch:
         at_edge = grid.resolution + 1e-10 * grid.step
         for exact, reach in ((model.to_u(near), grid.resolution), (low, at_edge), (high, at_edge)):
             u = np.where(np.abs(model.shortest_way(u - exact)) <= reach, exact, u)
+        never = np.zeros(len(z), bool)
         if model.is_periodic:
-            return Peaks(model.wrapped_phi(u), tied, np.zeros(len(z), bool), ties)
-        return Peaks(u, tied, (u <= low) | (u >= high) | model.singular_at(u), ties)
+            return Fits(model.wrapped_phi(u), tied, never.copy(), never, ties)
+        return Fits(u, tied, (u <= low) | (u >= high) | model.singular_at(u), never, ties)
 
-    def fits(self, z: Array, near: Real | None = None) -> Fits:
-        """Search as for a scene of one source, where `near` and the result have an axis for it."""
-        u, tied, edge, ties = self(z, None if near is None else near[:, 0])
-        return Fits(u[:, None], tied, edge, np.zeros(len(z), bool), ties)
-
-    def twins(self, u: Real) -> Peaks:
+    def twins(self, u: Real) -> Fits:
         """Search for a noiseless source at each u. Its ties are the places that look the same."""
         model = self._model
-        alone = model.observed(model.steering(model.from_u(u)) * (0.8 + 0.6j))
-        return self(np.ascontiguousarray(alone))
+        found = [
+            self(np.ascontiguousarray(model.observed(model.steering(phi) * (0.8 + 0.6j))))
+            for phi in np.array_split(model.from_u(u), 1 + u.size * model.n // 2**20)
+        ]
+        return stacked(found)
 
     def as_start(self, u: Real) -> Real:
         """Move u off any point at which symmetry would hold a climb."""

@@ -8,7 +8,7 @@ from .._errors import Outcomes, Truth
 from .._search.fits import Fits, Ties
 from .._support.arrays import Real
 from ..scenario import Batch
-from ..scene._search import with_twins
+from ..scene._ties import with_twins
 
 _TWINNED = 2048  # the likeliest estimates of an approximation, whose twins are looked for
 
@@ -83,5 +83,5 @@ class Scorer:
         ties = Ties.none(u.shape[1])
         if self._share and self._model.ambiguous:
             rows = np.sort(np.argsort(-chance.sum(axis=1))[:_TWINNED])
-            ties = self._model.peak_search.distinct(with_twins(self._model, Ties(rows, u[rows])))
+            ties = with_twins(self._model, Ties(rows, u[rows])).several()
         return self.of_outcomes(self.truth(u, ties, np.arange(len(u))[None]), chance)

@@ -92,11 +92,8 @@ class Lobes:
 
     def are_twins(self, u: Real) -> Mask:
         """Mark the places that the estimator passes over for another with the same beam."""
-        model, twin = self._model, np.empty(u.size, bool)
-        for some in blocks(u.size, model.n):
-            chosen = model.peak_search.twins(u[some]).u
-            twin[some] = np.abs(model.shortest_way(chosen - u[some])) > self.step / 4
-        return twin
+        chosen = self._model.peak_search.twins(u).u
+        return np.abs(self._model.shortest_way(chosen - u)) > self.step / 4
 
     def cut(self, height: Real) -> Cut:
         """Cut `height` at its minima, and wherever a lobe is too long."""

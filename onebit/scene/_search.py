@@ -17,17 +17,17 @@ from typing import NamedTuple
 import numpy as np
 
 from .._search.circles import passed_over
-from .._search.fits import Fits, Ties, stacked, stacked_ties
+from .._search.fits import Fits, Ties, stacked
 from .._search.peaks import compressed
 from .._support.arrays import EPS, Array, Index, Mask, Real, blocks, phasor
 from ..models.base import BaseModel
 from ._starts import Starts
 from ._subspace import climb, columns, explained, gram
+from ._ties import with_spares, with_twins
 
 _MERGED = 2e-5  # of 1 - |aᴴa'|: two sources about a three-hundredth of a beamwidth apart
 _ALIKE = 0.3  # of |aᴴa'|: above the sidelobes of an even line
 _ROUNDS = 8  # of moving each source; more than two are rare
-_TWINS = 256  # equal fits kept for a row. Of more, a fair coin picks so many
 
 
 class _Climbs(NamedTuple):
@@ -41,6 +41,10 @@ class _Climbs(NamedTuple):
         """Return the place of each row's highest."""
         order = np.lexsort((-self.power, self.rows))
         return order[np.unique(self.rows[order], return_index=True)[1]]
+
+    def level(self, doubt: Real | float) -> Mask:
+        """Mark those that are as high as their row's highest, to within a fraction."""
+        return self.power >= (self.power[self.best()] * (1 - doubt))[self.rows]
 
     def joined(self, other: "_Climbs", rows: Index) -> "_Climbs":
         """Add climbs that were made on some of the `rows`."""
@@ -122,9 +126,10 @@ class SourceSearch:
         result: Real = overlap.max(axis=(1, 2))
         return result
 
-    def _choose(self, z: Array, equal: Ties, near: Real, is_given: bool) -> tuple[Real, Mask]:
+    def _choose(self, z: Array, found: _Climbs, near: Real, is_given: bool) -> tuple[Real, Mask]:
         """Return, of each row's equal fits, the nearest to `near`. Mark the rows with several."""
-        rows, u = equal
+        level = found.level(self._grid.tie)
+        rows, u = found.rows[level], found.u[level]
         distance = self._model.peak_search.distance(u[:, :, None], near[rows, None], 1e-5)
         spread = distance.min(axis=1).sum(axis=1) + 1e-3 * distance.min(axis=2).sum(axis=1)
         if self._model.is_periodic and not is_given:  # each fit is judged by its mean place
@@ -169,14 +174,15 @@ class SourceSearch:
             rows = rows[(size > 1e-6) & (size < 0.5)]
         return flat
 
-    def _ties(self, equal: Ties, wanted: Mask) -> Ties:
-        """Return the distinct equal fits of the `wanted` rows."""
-        kept = wanted[equal.rows]
-        rows, u = equal.rows[kept], equal.u[kept]
-        if not rows.size:
-            return Ties.none(u.shape[1])
-        search = self._model.peak_search
-        return search.distinct(with_twins(self._model, Ties(rows, self._merge(u)[0])), steps=0.05)
+    def _ties(self, z: Array, found: _Climbs, wanted: Mask, merged: Mask) -> Ties:
+        """Return all the equal fits of the `wanted` rows."""
+        doubt = np.where(merged, _MERGED, self._grid.tie)  # a merged pair only nears its limit
+        kept = wanted[found.rows] & found.level(doubt)
+        fits = Ties(found.rows[kept], found.u[kept])
+        if not kept.any():
+            return fits
+        fits = with_spares(self._model, z, fits._replace(u=self._merge(fits.u)[0]))
+        return with_twins(self._model, fits).several()
 
     def _fit(self, z: Array, count: int, near: Real | None) -> Fits:
         model, grid = self._model, self._grid
@@ -190,9 +196,7 @@ class SourceSearch:
         if near is None:
             near = np.full((len(z), 1), sum(model.interval) / 2)
         found = self._search(z, count, guess)
-        level = found.power >= found.power[found.best()][found.rows] * (1 - grid.tie)
-        equal = Ties(found.rows[level], found.u[level])
-        u, tied = self._choose(z, equal, near, guess is not None)
+        u, tied = self._choose(z, found, near, guess is not None)
         u, merged = self._merge(u)
         for end in grid.interval:
             u[np.abs(u - end) <= 1e-8 * grid.step + grid.resolution] = end
@@ -206,7 +210,7 @@ class SourceSearch:
             tied |= twins.tied.reshape(u.shape).any(axis=1)
             if guess is None:
                 u = np.where(twins.tied, twins.u, u.ravel()).reshape(u.shape)
-        ties = self._ties(equal, tied | edge)  # an edge may be the seam, whose two ends tie
+        ties = self._ties(z, found, tied | edge | merged, merged)  # an edge may be the seam
         return Fits(np.sort(u), tied & ~merged, edge, merged, ties)
 
     def __call__(self, z: Array, count: int, near: Real | None = None) -> Fits:
@@ -216,7 +220,8 @@ class SourceSearch:
         default the one nearest the interval's middle.
         """
         if count == 1:
-            return self._model.peak_search.fits(z, near)
+            fits = self._model.peak_search(z, None if near is None else near[:, 0])
+            return fits._replace(u=fits.u[:, None])
         if not len(z):
             nothing = np.empty(0, bool)
             return Fits(np.empty((0, count)), nothing, nothing, nothing, Ties.none(count))
@@ -225,24 +230,3 @@ class SourceSearch:
             return stacked(
                 [self._fit(z[i], count, None if near is None else near[i]) for i in pieces]
             )
-
-
-def with_twins(model: BaseModel, fits: Ties) -> Ties:
-    """Add the fits that put any of the sources on a twin: a place with its steering vector."""
-    rows, u = fits
-    coin = np.random.default_rng(0)
-    for k in range(u.shape[1]):
-        places, which = np.unique(u[:, k], return_inverse=True)
-        some = blocks(places.size, model.n)
-        found = [model.peak_search.twins(places[i]) for i in some]
-        twins = stacked_ties([each.ties for each in found], [each.u.size for each in found]).of(
-            which
-        )
-        moved = u[twins.rows]
-        moved[:, k] = twins.u[:, 0]
-        alone = np.setdiff1d(np.arange(rows.size), twins.rows)
-        rows, u = np.append(rows[alone], rows[twins.rows]), np.vstack([u[alone], moved])
-        order = np.lexsort((coin.random(rows.size), rows))
-        order = order[np.arange(rows.size) - np.searchsorted(rows[order], rows[order]) < _TWINS]
-        rows, u = rows[order], u[order]
-    return Ties(rows, u)
