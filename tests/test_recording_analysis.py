@@ -3,11 +3,18 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.signal import lfilter
 
 import onebit as ob
 from onebit.recording import Recording
 from onebit.recording.blocks import select
-from onebit.recording.comparison import compare, oversampled_mse, signs, two_bits
+from onebit.recording.comparison import (
+    beside_a_second_signal,
+    compare,
+    oversampled_mse,
+    signs,
+    two_bits,
+)
 from onebit.recording.diagnosis import diagnose
 from onebit.recording.fitting import fit, fit_shortest, with_signal
 from onebit.recording.spectra import scan
@@ -47,21 +54,18 @@ def faults(x, n=None):
 SHARED = {
     "weak signal": (lambda s, v: s / 20 + v, set()),
     "no noise": (lambda s, v: s, set()),
-    "coloured noise": (lambda s, v: s + v + 0.5j * np.roll(v, 1, axis=-1), set()),
-    "non-circular noise": (lambda s, v: s + v + 0.3 * v.conj(), set()),
-    "DC offset": (lambda s, v: s + v + 0.5, set()),
-    "clipping": (lambda s, v: each_part(lambda p: p.clip(-10, 10), s + v), {"second signal"}),
+    "coloured noise": (lambda s, v: s + v + np.exp(1j) * np.roll(v, 1, axis=-1), set()),
+    "DC offset": (lambda s, v: s + v + 0.5, {"coloured noise"}),
+    "clipping": (lambda s, v: each_part(lambda p: p.clip(-10, 10), s + v), {"coloured noise"}),
     "exact zeros": (lambda s, v: each_part(np.rint, s + v), set()),
-    "already one-bit": (lambda s, v: each_part(np.sign, s + v), {"second signal", "weak signal"}),
+    "already one-bit": (lambda s, v: each_part(np.sign, s + v), {"coloured noise", "weak signal"}),
 }
 TONE = SHARED | {
-    "second signal": (lambda s, v: s + v + tone(-300), set()),
     "drift": (lambda s, v: s * np.exp(1j * np.pi * 0.2 * T**2) + v, set()),
 }
 ARRAY = SHARED | {
-    "second signal": (lambda s, v: s + v + 2 * source(-40, turning=101), {"drift"}),
     "drift": (lambda s, v: 10 * source(np.linspace(19, 21, 1000)) + v, set()),
-    "fixed sensor errors": (lambda s, v: s * (1 + 0.1 * noise(9, 8)) + v, set()),
+    "fixed sensor errors": (lambda s, v: s * (1 + 0.1 * noise(9, 8)) + v, {"coloured noise"}),
 }
 ARRAY["already one-bit"] = (SHARED["already one-bit"][0], set(ARRAY) - {"no noise"})
 
@@ -70,7 +74,7 @@ ARRAY["already one-bit"] = (SHARED["already one-bit"][0], set(ARRAY) - {"no nois
 @pytest.mark.parametrize("fault", TONE)
 def test_each_fault_of_a_tone_is_found_alone(fault, seed):
     make, also = TONE[fault]
-    assert faults(make(10 * tone(123.4), noise(seed, T.size)), 32) - also == {fault}
+    assert faults(make(10 * tone(123.4), noise(seed, T.size)), 32) - (also - {fault}) == {fault}
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -95,15 +99,37 @@ def test_a_clean_array_has_no_fault(turning, sensors, seed):
     assert not faults(100 * source(20, turning) + noise(seed, 1000, 8), sensors)
 
 
-def test_drift_inside_a_single_block():
-    chirp = 10 * tone(123.4) * np.exp(1j * np.pi * 1e-3 * T**2)
-    assert "drift" in faults(chirp + noise(0, T.size), T.size)
+@pytest.mark.parametrize("is_real", [False, True])
+@pytest.mark.parametrize("frequency", [31.3, 171.3])  # in red noise, and far from most of it
+def test_the_residual_shows_the_full_resolution_error(frequency, is_real):
+    red = lfilter([0.3], [1, -0.9], noise(0, 2**16))
+    x = 5 * np.exp(2j * np.pi * frequency / RATE * np.arange(red.size)) + red
+    result = fit(select(Recording(x.real if is_real else x, RATE)).blocks(128))
+    gap = (result.phi - frequency) ** 2 - result.noise.fine
+    assert abs(gap.mean()) < 4.5 * gap.std() / gap.size**0.5
 
 
-def test_a_second_signal_is_located():
-    findings = diagnose(fitted(10 * tone(123.4) + tone(-250) + noise(0, T.size)))
-    (evidence,) = (finding.evidence for finding in findings if finding.present)
-    assert "−250 Hz, −20 dB" in evidence
+def test_a_few_long_blocks_borrow_readings_only_from_noise_like_their_own():
+    x = 10 * tone(123.4) + noise(0, T.size)
+    white = fitted(x, 512)
+    assert white.noise.readings > 10
+    bound = compare(white).fine.mean()
+    assert white.noise.fine.mean() == pytest.approx(bound, rel=4.5 * (2 / 16 / 29) ** 0.5)
+    beside_a_line = fitted(x + tone(125.1), 512)
+    assert beside_a_line.noise.readings == 1
+
+
+def test_a_second_signal_is_priced():
+    result = fitted(10 * tone(71.3) + 3 * tone(-200) + noise(0, T.size))
+    error, shift = result.phi - 71.3, compare(result).shift
+    true_loss = 10 * np.log10(np.mean((error + shift) ** 2) / np.mean(error**2))
+    assert beside_a_second_signal(result)[1] == pytest.approx(true_loss, abs=1)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_slow_real_tone_gets_blocks_of_two_cycles(seed):
+    result = fitted((40 * tone(1.013) + noise(seed, T.size)).real)
+    assert (result.blocks.model.n, result.quiet, result.unsteady) == (2048, 0, 0)
 
 
 def test_fit_recovers_the_truth():
@@ -199,3 +225,8 @@ def test_scan_peaks_at_the_source(x, peak):
     blocks = select(Recording(3 * x, RATE)).overview(8)
     at, level = scan(blocks, blocks.samples)
     assert_allclose([at[level.argmax()], level.max()], [peak, 0], atol=1e-9)
+
+
+def test_the_noise_of_a_real_block_has_its_true_variance():
+    variance = fitted((10 * tone(123.4) + 2 * noise(0, T.size)).real, 16).variance
+    assert abs(variance.mean() - 2) < 4.5 * variance.std() / variance.size**0.5

@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 from pytest import approx
+from test_recording_verdicts import Verdict
 
 import onebit as ob
 from onebit.recording import read_recording
 from onebit.recording.blocks import select
-from onebit.recording.comparison import compare, signs
-from onebit.recording.diagnosis import diagnose
+from onebit.recording.comparison import signs
 from onebit.recording.fitting import fit
 
 papermill = pytest.importorskip("papermill")
@@ -46,7 +46,6 @@ class Run:
         outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
         assert not [output.text for output in outputs if output.get("name") == "stderr"]
         self.text = "\n".join(output.get("data", {}).get("text/markdown", "") for output in outputs)
-        self.summary = {k: float(v) for k, v in self.table("verdict-summary")[0].items()}
         self.faults = {row["fault"] for row in self.table("verdict-model") if row["found"] == "yes"}
 
     def table(self, name):
@@ -54,33 +53,23 @@ class Run:
             return list(csv.DictReader(file))
 
 
-ROW = "| {} | {:.0f} Hz | {:.0f} Hz | {:.2f} |"  # of the table that the chapter quotes
+def span(loss):
+    return f"{loss.low:.1f} to {loss.high:.1f} dB"
 
 
 @real
-def test_hopping_tone(tmp_path):
-    hops = {"start": 30360, "count": 28672, "segment_period": 896, "segment_length": 200}
-    run = Run(tmp_path, path=str(HOPPING), block_length=20, **hops)
-    names = ("bound 34 (Hz)", "measured RMS shift (Hz)", "correlation of bias and shift (1)")
-    found = [run.summary[name] for name in names]
-    assert run.summary["blocks used (count)"] == 320
-    assert found == approx([1100, 1081, 0.94], rel=0.05)
-    assert run.faults == {"coloured noise", "second signal"}
-    assert "samples 30,360 to 59,031 of 60,000" in run.text
-    assert ROW.format(20, *found) in PROSE
-
-
-@real
-def test_hopping_tone_in_longer_blocks():
-    hops = read_recording(HOPPING, start=30360, count=28672)
-    result = compare(fit(select(hops, segment_length=410, segment_period=896).blocks(41)))
-    found = [
-        *map(result.rms, (result.mse, result.shift**2)),
-        np.corrcoef(result.bias, result.shift)[0, 1],
-    ]
+@pytest.mark.parametrize(("n", "expected"), [(20, [1100, 1081, 0.94]), (41, [336, 326, 0.91])])
+def test_hopping_tone(n, expected):
+    hops = {"start": 30360, "count": 28672, "segment_period": 896, "segment_length": 10 * n}
+    verdict = Verdict(HOPPING, block_length=n, **hops)
+    names, result = verdict.names, verdict.names["result"]
+    found = [names["predicted"], names["measured"], np.corrcoef(result.bias, result.shift)[0, 1]]
     assert result.used.sum() == 320
-    assert found == approx([336, 326, 0.91], rel=0.05)
-    assert ROW.format(41, *found) in PROSE
+    assert found == approx(expected, rel=0.05)
+    assert "own phase varies" in verdict.text
+    assert "samples 30,360 to 59,031 of 60,000" in verdict.page
+    losses = span(names["by_residual"]), span(names["by_scatter"])
+    assert "| {} | {:.0f} Hz | {:.0f} Hz | {:.2f} | {} | {} |".format(n, *found, *losses) in PROSE
 
 
 @real
@@ -91,9 +80,6 @@ def test_first_hop_whole():
         47267.51, abs=0.01
     )
     assert ob.estimate(hop.blocks.model, signs(hop.blocks.samples)) == approx(47267.51, abs=1)
-    (colour,) = (finding for finding in diagnose(hop) if finding.fault == "coloured noise")
-    assert colour.present
-    assert float(re.search(r"0\.\d+", colour.evidence)[0]) == approx(0.79, rel=0.05)
 
 
 @real
@@ -102,40 +88,37 @@ def test_weak_spur_is_found_from_the_signs(tmp_path):
     (block,) = run.table("blocks")
     assert float(block["one-bit estimate (Hz)"]) == approx(194_500, abs=5)
     assert "exact zeros" in run.faults
-    assert "SNR is −22." in run.text
     assert "; 0 Hz (one bit, zeros sent to +1)" in run.text
 
 
 @real
-def test_radar(tmp_path):
-    run = Run(tmp_path, path=str(RADAR), segment_period=8)
-    names = ("full-resolution estimate", "predicted bias", "measured shift")
-    found = [run.summary[f"mean {name} (deg)"] for name in names]
-    assert run.summary["blocks used (count)"] == 16
+def test_radar():
+    verdict = Verdict(RADAR, segment_period=8)
+    result = verdict.names["result"]
+    found = np.rad2deg([verdict.fitted.phi.mean(), result.bias.mean(), result.shift.mean()])
+    assert result.used.sum() == 16
     assert found == approx([2.38, 2.07, 2.12], rel=0.05)
-    assert run.faults == {"fixed sensor errors"}
+    assert verdict.faults == {"fixed sensor errors"}
+    assert "No loss is given" in verdict.text
     assert all(f"{value:.2f}°" in PROSE for value in found)
-    four = run.table("lengths")[1]
-    quoted = float(four["measured shift (deg)"]), float(four["predicted shift (deg)"])
+    four = Verdict(RADAR, segment_period=8, block_length=4, snapshots=1)
+    quoted = np.rad2deg([four.names["measured"], four.names["predicted"]])
     assert "four antennas alone shift by {:.2f}°, where {:.1f}°".format(*quoted) in PROSE
+    assert "The prediction misses" in four.text
 
 
 @real
-def test_circular_array(tmp_path):
+def test_circular_array():
     x, y = 0.1332 * np.array([[1, -1, -1, 1], [1, 1, -1, -1]])
     places = {"positions_wavelengths": x.tolist(), "positions_y_wavelengths": y.tolist()}
-    run = Run(tmp_path, path=str(CIRCLE), elevation_deg=20, **places)
+    verdict = Verdict(CIRCLE, elevation_deg=20, **places)
     assert all(f'{name} "{values}"' in PROSE for name, values in places.items())
-    said = (
-        r"give (\S+)° at full resolution and (\S+)° from.*bias of (\S+)° with a scatter of (\S+)°"
-    )
-    fine, coarse, bias, scatter = re.search(said, run.text).groups()
-    assert f"**{fine}°** at full resolution and **{coarse}°**" in PROSE
-    assert f"only {float(bias):.2f}°, but a scatter of {float(scatter):.1f}°" in PROSE
-    assert "7 dB below the first and 1 dB above the smallest" in run.text
-    assert not run.faults
+    fine, coarse = re.search(r"give (\S+)° at full resolution and (\S+)°", verdict.text).groups()
+    assert f"{fine}° at full resolution and {coarse}°" in PROSE
+    assert len(verdict.fitted.phi) == 4
+    assert re.search("roughly.*interval is (.*? dB)", verdict.text)[1] in PROSE
 
-    # The same directions from a plain grid, and their spread under resampling.
+    # The same directions from a plain grid.
     grid = np.deg2rad(np.arange(-130, -50, 0.01))[:, None]
     a = np.exp(2j * np.pi * np.cos(np.deg2rad(20)) * (x * np.sin(grid) + y * np.cos(grid)))
 
@@ -145,8 +128,6 @@ def test_circular_array(tmp_path):
     z = np.load(CIRCLE)
     found = [float(text.replace("−", "-")) for text in (fine, coarse)]
     assert found == approx([bearing(z), bearing(signs(z))], abs=0.011)
-    draws = np.random.default_rng(0).choice(z, (300, len(z)))
-    assert np.std([bearing(signs(d)) - bearing(d) for d in draws]) == approx(4, abs=0.75)
 
 
 def test_awkward_text_stays_text_and_a_long_file_is_read_in_part(tmp_path):
@@ -169,7 +150,7 @@ def test_awkward_text_stays_text_and_a_long_file_is_read_in_part(tmp_path):
         assert markup not in run.text
     assert "0 to 131,071 of 140,000; **the rest was not analysed**" in run.text
     assert not run.faults
-    for figure in ("spectrum", "fits", "blocks", "lengths", "verdict"):
+    for figure in ("spectrum", "blocks", "verdict"):
         assert (tmp_path / f"recording-{figure}.png").is_file()
         assert (tmp_path / f"recording-{figure}.pdf").is_file()
 

@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import struct
 import tarfile
 import zipfile
@@ -64,9 +65,10 @@ PLAIN = riff(layout() + chunk(b"data", PCM))
         riff(KIWI),
         rf64(),
         PLAIN + b"TAG".ljust(128),
+        riff(layout() + chunk(b"data", PCM), len(PLAIN)),
         riff(layout() + chunk(b"odd ", b"x") + chunk(b"data", PCM) + chunk(b"LIST", b"INFO")),
     ],
-    ids=["KiwiSDR", "RF64", "tagged", "other chunks"],
+    ids=["KiwiSDR", "RF64", "tagged", "size counts its own bytes", "other chunks"],
 )
 @pytest.mark.parametrize("format", ["wav", "wav-unfinished"])
 def test_wav_is_read_whole(put, data, format):
@@ -137,6 +139,29 @@ def test_rare_wav_is_refused_by_name(put, data, message):
         read_recording(put("a.wav", data))
 
 
+@pytest.mark.parametrize("alignment", [2, 8])
+def test_wav_whose_alignment_contradicts_its_depth(put, alignment):
+    fields = struct.pack("<HHIIHH", 1, 2, RATE, 4 * RATE, alignment, 16)
+    with pytest.raises(ValueError, match="16-bit samples in"):
+        read_recording(put("a.wav", riff(chunk(b"fmt ", fields) + chunk(b"data", PCM))))
+
+
+# Packed signs
+
+
+@pytest.mark.parametrize(("ending", "order"), [("", "big"), ("-lsb", "little")])
+def test_packed_signs(put, ending, order):
+    signs = np.where(CODES >= 0, 1.0, -1.0).ravel()
+    path = put("a.bin", np.packbits(signs > 0, bitorder=order).tobytes())
+    for format, expected in [("s1", signs), ("cs1", signs.view(complex))]:
+        for start, count in [(0, None), (3, 1), (5, 14), (199, 1)]:
+            found = read_recording(path, RATE, format + ending, start=start, count=count)
+            assert_array_equal(found.samples, expected[start:][:count])
+            assert found.total == expected.size
+    paired = read_recording(path, RATE, "s1" + ending, real="pairs")
+    assert_array_equal(paired.samples, signs.view(complex))
+
+
 # SigMF
 
 
@@ -179,6 +204,49 @@ def test_sigmf_is_not_joined_across_a_break_in_silence(put, offset, second, reas
     assert len(read_recording(path, count=120).samples) == 120
     with pytest.warns(UserWarning, match="read across 1 such"):
         assert_array_equal(read_recording(path, count=121).samples, X[:121])
+
+
+@pytest.mark.parametrize(
+    ("third", "reason"),
+    [
+        ({"frequency": 2e8}, "retuned"),
+        ({"global_index": 5000}, "dropped"),
+        ({"datetime": "2025-01-02T03:05:05.000000Z"}, "jump of 60 s"),
+    ],
+)
+def test_sigmf_break_behind_a_capture_that_states_nothing(put, third, reason):
+    captures = [FIRST | {"sample_start": 0}, {"sample_start": 100}, third | {"sample_start": 120}]
+    with pytest.warns(UserWarning, match=f"{reason}.* at sample 120"):
+        assert_array_equal(read_recording(sigmf(put, captures)).samples, X[:120])
+
+
+def test_sigmf_index_that_only_one_capture_repeats_is_no_break(put):
+    captures = [{"sample_start": 0, "global_index": 500}, {"sample_start": 100}]
+    assert_reads(sigmf(put, [*captures, {"sample_start": 120, "global_index": 620}]), X)
+
+
+def test_sigmf_extension_is_refused_only_if_required(put):
+    extension = {"name": "packed", "version": "1.0.0", "optional": True}
+    assert_reads(sigmf(put, [], extensions=[extension]), X)
+    with pytest.raises(ValueError, match="extension 'packed'"):
+        read_recording(sigmf(put, [], extensions=[extension | {"optional": False}]))
+
+
+@pytest.mark.parametrize("name", ["a.cf32", "a.dat", "a.wav"])
+def test_sigmf_data_set_is_read_by_its_own_name(put, name):
+    path = sigmf(put, [{"header_bytes": 8}], b"HEADER!!" + CF32, dataset=name)
+    assert_reads(path.with_name(name), X)
+    assert_reads(put("a.cfile", CF32), X, RATE)  # the metadata is not about this one
+
+
+@pytest.mark.parametrize("kind", ["captures", "annotations"])
+def test_sigmf_metadata_past_the_last_sample(put, kind):
+    path = sigmf(put, [{"sample_start": 0}])
+    fields = json.loads(path.read_text()) | {"annotations": []}
+    fields[kind].append({"core:sample_start": 900, "core:header_bytes": 8})
+    path.write_text(json.dumps(fields))
+    with pytest.warns(UserWarning, match="reaches sample 900 but holds 200"):
+        assert_array_equal(read_recording(path).samples, X)
 
 
 def test_sigmf_captures_that_continue_are_joined(put):
@@ -420,3 +488,41 @@ def test_real_signal_stays_real(put, tmp_path):
         recording = read_recording(path, real="signal")
         assert (recording.samples.dtype, recording.sample_rate) == (float, RATE)
         assert_array_equal(recording.samples, X.real)
+
+
+def test_a_real_signal_beside_its_spectrum_needs_a_choice(tmp_path):
+    savemat(tmp_path / "a.mat", {"x": X.real, "X": np.fft.fft(X.real), "fs": float(RATE)})
+    with pytest.raises(ValueError, match="several candidate variables"):
+        read_recording(tmp_path / "a.mat", real="signal")
+    assert "(variable X)" in read_recording(tmp_path / "a.mat").reading
+
+
+def test_headings_that_are_numbers(put):
+    path = put("a.csv", "x-axis,2,3\nsecond,Volt,Volt\n" + timed("{t:.9e},{i},{q}"))
+    with pytest.warns(UserWarning, match="two meanings"):
+        assert_array_equal(read_recording(path, real="signal", columns=["2"]).samples, X.real)
+    assert_array_equal(read_recording(path, real="signal", columns=[2]).samples, X.imag)
+
+
+def test_a_row_counter_is_no_channel(put):
+    heading = "X,CH1,Start,Increment,\nSequence,Volt,-3.5e-03,5.0e-06,\n"
+    recording = read_recording(put("a.csv", heading + rows("{k},{i},")), real="signal")
+    assert_array_equal(recording.samples, X.real)
+    assert recording.sample_rate == 200e3
+    assert_reads(put("a.csv", "n,A,B\n" + rows("{k},{i},{q}")), X, RATE, real="pairs")
+    assert_reads(put("a.csv", "t,A,B\n" + timed("{t},{i},{q}")), X, RATE, real="pairs")
+
+
+@pytest.mark.parametrize(
+    ("name", "data", "options", "words"),
+    [
+        ("a.wav", PLAIN, {}, "assumed to be I and Q.*48,000 Hz from the header"),
+        ("a.wav", PLAIN, {"real": "signal"}, "2 channels of real samples, at"),
+        ("a.wav", PLAIN, {"real": "analytic", "sample_rate": 5}, "formed from.*5 Hz as you gave"),
+        ("a_1M_2k.cf32", CF32, {}, "1 channel of I and Q, at 2,000 Hz from the file's name"),
+        ("a.csv", CLOCKS["suffix"][0], {}, r"\(columns I, Q\).*from the column of times"),
+    ],
+    ids=range(5),
+)
+def test_a_recording_says_how_it_was_read(put, name, data, options, words):
+    assert re.search(words, read_recording(put(name, data), **options).reading)

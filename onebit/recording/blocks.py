@@ -61,20 +61,6 @@ class Blocks:
             return estimate(self.model, samples)
         return estimate_sources(self.model, samples)[:, 0]
 
-    def unrestricted(self, samples: Array) -> "Blocks":
-        """Return these blocks with other `samples`, and a tone's search widened to every band."""
-        if self.sample_rate is None:
-            return replace(self, samples=samples)
-        band = _band(self.sample_rate, None, self.model.is_real)
-        return replace(self, model=self.tone(1, band), samples=samples)
-
-    def tone(self, factor: int, band: tuple[float, float]) -> Tone:
-        """Return the model of a tone's block, sampled `factor` times as fast for as long."""
-        if self.sample_rate is None:
-            raise ValueError("these are the snapshots of an array; pass the blocks of a tone")
-        kind = RealTone if self.model.is_real else Tone
-        return kind.uniform(factor * self.model.n, factor * self.sample_rate, band)
-
     def some(self, values: int) -> Mask:
         """Choose as many blocks as hold `values` samples, and at least one.
 
@@ -113,10 +99,8 @@ class ToneSegments:
 
     def lengths(self, given: int | None) -> list[int]:
         """Return the block lengths to try, shortest first."""
-        longest = min(self.samples.shape[1], LONGEST)
-        return (
-            [given] if given else [n for n in (32, 128, 512, 2048, 8192) if n < longest] + [longest]
-        )
+        longest = given or min(self.samples.shape[1], LONGEST)
+        return [n for n in (32, 128, 512, 2048, 8192) if n < longest and not given] + [longest]
 
     def overview(self, n: int) -> Blocks:
         """Return blocks for a spectrum: 1024 samples if they fit, and no fewer than `n`."""

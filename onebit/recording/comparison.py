@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from .._support.arrays import Array, Mask, Real
+from .._support.arrays import TINY, Array, Mask, Real
 from ..bounds import mcrb
-from ..fisher import crb
-from ..noise import BandLimited
+from ..models import RealTone, Tone
+from ..noise import BandLimited, Noise
 from ..quantizers import Converter, OneBit, Quantizer, Unquantized
 from ..scenario import Scenario
 from ..scene import Scene
-from .fitting import Fit, fit
+from .fitting import Fit
 
 _TWO_BITS = Quantizer([-1, 0, 1], [-3, -1, 1, 3])
 
@@ -49,6 +49,13 @@ def root_mean(squares: Real) -> float:
     return float(np.sqrt(squares.mean())) if squares.size else np.nan
 
 
+def degrees_of_freedom(squares: Real, each: int = 1) -> float:
+    """Return those of a mean of squares: from their own spread, or if they are few, `each` each."""
+    if squares.size < 10 or not squares.var():
+        return max(1, each * squares.size)
+    return float(2 * squares.size * squares.mean() ** 2 / squares.var())
+
+
 @dataclass(frozen=True, eq=False)
 class Comparison:
     """One value for each block, in Hz or radians.
@@ -57,8 +64,8 @@ class Comparison:
         shift: The measured one-bit estimate less the full-resolution one.
         bias: The predicted bias (22).
         mse: The bound (34).
-        fine: The Cramér-Rao bound of the full-resolution estimate, a variance. For blocks of
-            several snapshots, this and `mse` include the product of noise with noise.
+        fine: The same bound without the comparators, a variance. For blocks of several
+            snapshots, this and `mse` include the product of noise with noise.
         regular: Whether the bound applies: the peak that it predicts is single, inside the
             interval and in the main lobe.
         outlier: Whether the one-bit estimate left the main lobe.
@@ -89,25 +96,15 @@ class Comparison:
     def interval(self) -> Real:
         """An approximate 95% interval for the RMS shift, from a chi-squared law."""
         squares = self.shift[self.used] ** 2
-        dof = float(max(1, squares.size))
-        if squares.size >= 10 and squares.var() > 0:
-            dof *= 2 * squares.mean() ** 2 / squares.var()
+        dof = degrees_of_freedom(squares)
         result: Real = root_mean(squares) * np.sqrt(dof / special.chdtri(dof, [0.025, 0.975]))
         return result
-
-
-def _outside_main_lobe(fitted: Fit, phi: Real) -> Mask:
-    model = fitted.blocks.model
-    u = model.to_u(fitted.phi)
-    moved = fitted.blocks.shortest(model.to_u(phi) - u)
-    below, above = model.main_lobe_reach(u)
-    return (moved < -below) | (moved > above)
 
 
 def shift_of(fitted: Fit, coarse: Array) -> tuple[Real, Mask]:
     """Return how far the estimates from `coarse` lie from the fits, and which are outliers."""
     found = fitted.blocks.estimate(coarse)
-    return fitted.blocks.shortest(found - fitted.phi), _outside_main_lobe(fitted, found)
+    return fitted.blocks.shortest(found - fitted.phi), fitted.outside_main_lobe(found)
 
 
 def _weak_snapshots(scene: Scene, pseudo_beta: Array) -> tuple[Real, Real]:
@@ -115,24 +112,28 @@ def _weak_snapshots(scene: Scene, pseudo_beta: Array) -> tuple[Real, Real]:
 
     Each is 1 + 1/SNR, with the SNR of one snapshot at the correlator's output.
     """
-    s = scene.beta[:, 0, :, None] * scene.model.steering(scene.phi)
+    sigma = np.sqrt(scene.noise.variances(scene.model.n))
+    s = scene.beta[:, 0, :, None] * scene.model.steering(scene.phi) / sigma
     noise = 2 - np.mean(special.erf(s.real) ** 2 + special.erf(s.imag) ** 2, axis=(1, 2))
     coarse, fine = (np.mean(np.abs(beta) ** 2, axis=(1, 2)) for beta in (pseudo_beta, scene.beta))
-    return 1 + noise / coarse, 1 + 1 / fine
+    return 1 + noise / coarse, 1 + np.mean(sigma**2) / fine
 
 
-def compare(fitted: Fit, seed: int = 0) -> Comparison:
-    """Predict each block's one-bit error from its fit, and measure it from its signs."""
-    scenario = fitted.scenario
-    bound = mcrb(scenario)
-    variance, fine = bound.variance.ravel(), crb(replace(scenario, quantizer=Unquantized())).ravel()
+def compare(fitted: Fit, seed: int = 0, noise: Noise | None = None) -> Comparison:
+    """Predict each block's one-bit error from its fit, and measure it from its signs.
+
+    Without a `noise`, the prediction takes each block's residual for white noise.
+    """
+    scenario = fitted.in_noise(noise)
+    bound, unquantized = mcrb(scenario), mcrb(replace(scenario, quantizer=Unquantized()))
+    variance, fine = bound.variance.ravel(), unquantized.variance.ravel()
     if isinstance(scenario, Scene):
         coarse_factor, fine_factor = _weak_snapshots(scenario, bound.pseudo_beta)
         variance, fine = variance * coarse_factor, fine * fine_factor
     shift, outlier = shift_of(fitted, signs(fitted.blocks.samples, seed))
     bias = fitted.blocks.shortest(bound.bias.ravel())
     regular = bound.regular.ravel() & np.isfinite(fine)
-    regular &= ~_outside_main_lobe(fitted, bound.pseudo_true.ravel())
+    regular &= ~fitted.outside_main_lobe(bound.pseudo_true.ravel())
     return Comparison(shift, bias, variance + bias**2, fine, regular, outlier)
 
 
@@ -142,41 +143,24 @@ def oversampled_mse(fitted: Fit, factor: int) -> Real:
     The noise keeps its power and fills the recorded bandwidth. NaN marks an irregular block.
     """
     blocks, scenario = fitted.blocks, fitted.scenario
-    model = blocks.tone(factor, blocks.model.interval)
+    if blocks.sample_rate is None:
+        raise ValueError("these are the snapshots of an array; pass the blocks of a tone")
+    kind = RealTone if blocks.model.is_real else Tone
+    model = kind.uniform(
+        factor * blocks.model.n, factor * blocks.sample_rate, blocks.model.interval
+    )
     bound = mcrb(Scenario(model, scenario.phi, scenario.beta * factor**0.5, BandLimited(factor)))
     return np.where(bound.regular, bound.variance + blocks.shortest(bound.bias) ** 2, np.nan)
 
 
 def beside_a_second_signal(fitted: Fit, seed: int = 0) -> tuple[float, float]:
-    """Simulate the RMS shift, and the loss in dB, with a second source not counted as noise.
+    """Return the RMS shift, and the loss in dB against the noise that the residual shows.
 
-    Two sources are fitted to each block in turn, and fresh noise as strong as the remainder is
-    added to them. The estimator still looks for one. Both results are NaN if no noise remains
-    to be measured.
+    That noise includes a second source, with the weight that its distance gives it.
     """
-    blocks = fitted.blocks
-    freedom = 2 * fitted.freedom - blocks.size
-    if freedom < 1 or not len(blocks):
-        return np.nan, np.nan
-    first = fitted
-    for _ in range(4):
-        second = fit(blocks.unrestricted(blocks.samples - first.signal))
-        first = fit(replace(blocks, samples=blocks.samples - second.signal))
-
-    rng, shape = np.random.default_rng(seed), blocks.samples.shape
-    sigma = np.sqrt(first.variance * first.freedom / freedom).reshape(-1, *[1] * (len(shape) - 1))
-    shifts, fine_errors = [], []
-    for _ in range(min(64, -(-1000 // len(blocks)), -(-(2**16) // blocks.samples.size))):
-        noise = blocks.model.observed(rng.normal(size=(*shape, 2)) @ [1, 1j] / np.sqrt(2))
-        x = first.signal + second.signal + sigma * noise
-        trial = fit(replace(blocks, samples=x))
-        shift, outlier = shift_of(trial, signs(x))
-        error, lost = shift_of(first, x)
-        shifts.append(shift[~outlier & ~lost])
-        fine_errors.append(error[~outlier & ~lost])
-    shift, error = np.concatenate(shifts), np.concatenate(fine_errors)
-    loss = root_mean((shift + error) ** 2) / root_mean(error**2)
-    return root_mean(shift**2), float(20 * np.log10(loss))
+    shift, outlier = shift_of(fitted, signs(fitted.blocks.samples, seed))
+    rms, fine = root_mean(shift[~outlier] ** 2), root_mean(fitted.noise.fine[~outlier])
+    return rms, float(10 * np.log10(1 + rms**2 / (fine**2 + TINY)))
 
 
 def snr_behind_signs(fitted: Fit) -> float:

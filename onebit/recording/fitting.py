@@ -8,23 +8,21 @@ import numpy as np
 from scipy import special
 
 from .._support.arrays import TINY, Array, Complex, Mask, Real
+from ..noise import Noise, White
 from ..scenario import Scenario
 from ..scene import Scene
 from .blocks import SHORTEST, Blocks, Snapshots, ToneSegments
+from .noise import MeasuredNoise, energy_of
 
 _FALSE_ALARM = 1e-4  # roughly, that a block of white noise is taken for a signal
 _CEILING = 1e12  # on the SNR, which a block without noise would make infinite
-_AMPLE = 100  # the SNR of a block that is long enough
-
-
-def _energy(values: Array) -> Real:
-    result: Real = (np.abs(values) ** 2).sum(axis=tuple(range(1, values.ndim)))
-    return result
+_AMPLE = 100  # the SNR of a block that is long enough; a quarter of it against crowded noise
+_STRAYS = 0.2  # the share of the blocks that may miss a steady source
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """One source in white noise, fitted to each block by least squares.
+    """One source, fitted to each block by least squares.
 
     Attributes:
         blocks: The data.
@@ -32,7 +30,7 @@ class Fit:
         beta: The amplitude of the unit-norm steering vector, in each snapshot of each block.
         residual: What the source leaves, with the shape of the blocks' samples.
         quiet: How many blocks `with_signal` left out as gaps, or as far weaker than these.
-        unsteady: How many it left out because the signal starts, stops or hops in them.
+        unsteady: How many it left out because the signal starts, stops, hops or strays in them.
     """
 
     blocks: Blocks
@@ -54,7 +52,7 @@ class Fit:
     @cached_property
     def energy(self) -> Real:
         """The energy of the fitted source in each block."""
-        return _energy(self.signal)
+        return energy_of(self.signal)
 
     @property
     def freedom(self) -> float:
@@ -68,7 +66,7 @@ class Fit:
     @cached_property
     def variance(self) -> Real:
         """The residual energy over `freedom`, which for one complex snapshot is N - 1.5."""
-        return np.maximum(_energy(self.residual) / self.freedom, self.energy / _CEILING + TINY)
+        return np.maximum(energy_of(self.residual) / self.freedom, self.energy / _CEILING + TINY)
 
     @property
     def snr(self) -> Real:
@@ -102,21 +100,65 @@ class Fit:
         return result
 
     @property
-    def at_zero(self) -> Mask:
-        """Whether each block's tone turns through less than half a cycle, as an offset does."""
-        rate = self.blocks.sample_rate
-        return np.abs(self.blocks.shortest(self.phi)) < (rate or 0) / (2 * self.blocks.model.n)
+    def cycles(self) -> Real:
+        """The cycles of a tone in each block, or infinity for an array."""
+        rate, n = self.blocks.sample_rate, self.blocks.model.n
+        if rate is None:
+            return np.full(len(self.phi), np.inf)
+        return np.abs(self.blocks.shortest(self.phi) * n / rate)
+
+    def outside_main_lobe(self, phi: Real) -> Mask:
+        """Mark the blocks in which `phi` lies outside the main lobe about the fit."""
+        model = self.blocks.model
+        u = model.to_u(self.phi)
+        moved = self.blocks.shortest(model.to_u(phi) - u)
+        below, above = model.main_lobe_reach(u)
+        return (moved < -below) | (moved > above)
+
+    @cached_property
+    def wander(self) -> Real:
+        """How far each estimate lies from the mean of its group."""
+        _, first, group, size = np.unique(self.blocks.groups, True, True, True)
+        relative = self.blocks.shortest(self.phi - self.phi[first][group])
+        result: Real = relative - (np.bincount(group, relative) / size)[group]
+        return result
+
+    @cached_property
+    def strays(self) -> Mask:
+        """Whether each estimate lies a whole lobe from the median of its group."""
+        groups = np.split(self.unwrapped, np.flatnonzero(np.diff(self.blocks.groups)) + 1)
+        usual = [np.full(len(group), np.sort(group)[len(group) // 2]) for group in groups]
+        return self.outside_main_lobe(np.concatenate(usual))
+
+    @property
+    def moves(self) -> bool:
+        """Whether the source hops between lobes, or drifts by more than its noise explains."""
+        wander = self.wander
+        alike = wander[1:] @ wander[:-1] / (wander @ wander + TINY)
+        drifts = alike > max(0.3, 4.5 / np.sqrt(len(wander)))
+        is_large = np.mean(wander**2) > 1.5 * self.noise.fine.mean()
+        return bool(self.strays.mean() > _STRAYS or (drifts and is_large))
+
+    @cached_property
+    def noise(self) -> MeasuredNoise:
+        """The noise that the residual shows."""
+        return MeasuredNoise(self.blocks, self.phi, self.residual)
 
     @property
     def scenario(self) -> Scenario | Scene:
-        """The fits taken as the truth, in units of each block's noise."""
+        """The fits taken as the truth, in white noise and in units of each block's own."""
+        return self.in_noise(None)
+
+    def in_noise(self, noise: Noise | None) -> Scenario | Scene:
+        """Take the fits as the truth, in this noise or else as `scenario` does."""
         model, snapshots = self.blocks.model, self.blocks.snapshots
+        unit, taken = (np.ones(1), self.noise.beside) if noise else (self.variance, self.variance)
         if snapshots == 1:
-            return Scenario(model, self.phi, self.beta / np.sqrt(self.variance))
-        # Each fitted amplitude has taken one unit of noise with it, which weak snapshots feel.
-        share = np.maximum(1 - snapshots / self.snr, 1e-3)
-        beta = self.beta * np.sqrt(share / self.variance)[:, None]
-        return Scene(model, self.phi[:, None], beta[:, None])
+            return Scenario(model, self.phi, self.beta / np.sqrt(unit), noise or White())
+        # Each fitted amplitude has taken some noise with it, which weak snapshots feel.
+        share = np.maximum(1 - snapshots * taken / self.energy, 1e-3)
+        beta = self.beta * np.sqrt(share / unit)[:, None]
+        return Scene(model, self.phi[:, None], beta[:, None], noise or White())
 
 
 def fit(blocks: Blocks) -> Fit:
@@ -128,7 +170,7 @@ def fit(blocks: Blocks) -> Fit:
     >>> fit(select(tone).blocks(16)).phi.round(6)
     array([123.4, 123.4])
     """
-    blocks = blocks[_energy(blocks.samples) > 0]
+    blocks = blocks[energy_of(blocks.samples) > 0]
     model, x = blocks.model, blocks.samples
     if not len(blocks):
         return Fit(blocks, np.zeros(0), np.zeros(x.shape[:-1], complex), x)
@@ -139,11 +181,7 @@ def fit(blocks: Blocks) -> Fit:
         beta = (np.linalg.pinv(cosine_and_sine, 1e-9) @ x[..., None])[..., 0] @ [1, 1j]
     else:
         beta = (a.conj() * x).sum(axis=-1)
-    return Fit(blocks, phi, beta, x - model.observed(beta[..., None] * a))[_energy(beta) > 0]
-
-
-def _enough(chosen: Mask) -> bool:
-    return bool(chosen.sum() >= max(1, min(8, len(chosen) / 2)))
+    return Fit(blocks, phi, beta, x - model.observed(beta[..., None] * a))[energy_of(beta) > 0]
 
 
 def _in_bursts(fitted: Fit) -> Mask:
@@ -151,45 +189,28 @@ def _in_bursts(fitted: Fit) -> Mask:
 
     A signal near the threshold keeps all its blocks: picking the lucky ones would flatter it.
     """
-    energy, clear = fitted.energy, fitted.clear
-    kept = np.ones(len(energy), bool)
-
-    def towers(over: Mask, chosen: Mask, ratio: float) -> bool:
-        both = over.any() and chosen.any()
-        return bool(both and np.median(energy[chosen]) > ratio * np.median(energy[over]))
-
-    # Gaps make a level floor, with little between it and the bursts. A fading signal has none.
-    floor = np.quantile(energy, 0.05)
-    low, loud = energy < 3 * floor, energy > 9 * floor
-    if low.sum() > 3 * (~low & ~loud).sum() and towers(low, loud, 12):
-        is_steady_tone = (clear & ~fitted.at_zero)[low].mean() > 0.5
-        if clear[loud].mean() > 0.5 or not is_steady_tone:  # else they are clicks on that tone
-            kept = loud
-
-    # Weaker bursts show by being clear where the gaps are not, or by lying away from 0 Hz.
-    for signal in (clear, clear & ~fitted.at_zero):
-        found, rest = kept & signal, kept & ~signal
-        sure = _enough(found[kept]) and np.median(fitted.snr[found]) > 2 * fitted.threshold
-        if sure and towers(rest, found, 3):
-            kept = found
-
-    if clear[kept].mean() > 0.5:  # gaps too rare to make a floor, and deep fades
-        kept &= energy > np.median(energy[kept]) / 10
+    energy = fitted.energy
+    is_sure = (fitted.snr > 2 * fitted.threshold) & (fitted.cycles >= 0.1)  # an offset never turns
+    has_signal = is_sure.sum() >= min(8, len(energy) / 2)
+    levels = np.sort(energy[is_sure] if has_signal else energy)
+    usual = levels[np.searchsorted(levels.cumsum(), levels.sum() / 2)]  # half the energy is below
+    is_faint = ~fitted.clear & (energy < usual / 4)
+    is_marginal = not has_signal or np.median(fitted.snr[fitted.clear]) < 2 * fitted.threshold
+    kept: Mask = (energy > usual / 10) & (is_marginal | ~is_faint)
     return kept
 
 
 def with_signal(fitted: Fit) -> Fit:
-    """Drop the gaps between bursts, and a tone's blocks that hold an edge or a hop."""
+    """Drop the gaps between bursts, the blocks that hold an edge or a hop, and a few strays."""
     if not len(fitted.blocks):
         return fitted
     on = _in_bursts(fitted)
-    steady = on
-    if fitted.blocks.sample_rate is not None:
-        # What changes within a block is left in the residual. It is looked for most keenly
-        # beside a gap, where it is expected.
-        beside_a_gap = np.convolve(~on, [1, 0, 1])[1:-1] > 0
-        usual = np.quantile(fitted.variance[on], 0.25)
-        steady = on & (fitted.variance <= np.where(beside_a_gap, 2.5, 10) * usual)
+    steady = on.copy()
+    if fitted.blocks.sample_rate is not None:  # what changes within a block is left in the residual
+        steady &= fitted.variance <= 10 * np.quantile(fitted.variance[on], 0.25)
+    strays = fitted[steady].strays
+    if strays.mean() <= _STRAYS and fitted.clear[steady].mean() > 0.95:
+        steady[steady.copy()] = ~strays
     return replace(fitted[steady], quiet=int((~on).sum()), unsteady=int((on & ~steady).sum()))
 
 
@@ -210,33 +231,36 @@ def fit_shortest(segments: ToneSegments | Snapshots, block_length: int | None = 
     """Fit blocks of the given length, or else the first tried in which the signal is ample.
 
     A tone's blocks are tried at 32 samples; then at 16 and 8, for a signal that changes
-    quickly; then at 128, 512, ..., for a weak one. An array's are tried at 1, 4, 16, ...
-    snapshots, if `select` left that open. Ample is a median SNR of 20 dB. If no blocks reach
+    quickly; then at 128, 512, ..., for a weak or a slow one. An array's are tried at 1, 4, 16, ...
+    snapshots, if `select` left that open. Ample is an SNR of 20 dB. If no blocks reach
     it, take the last in which most are clear, and otherwise the first.
     """
-    usable, power = None, 0.0
+    ample, usable, power, steady_size = None, None, 0.0, 0
     for blocks in _cuts(segments, block_length):
+        if blocks.size < steady_size:
+            continue
         fitted = fit(blocks)
         found, size = with_signal(fitted), blocks.size
         usable = usable or fitted
         if not len(found.blocks):
             continue
-        snr, clear = np.median(found.snr), found.clear.mean()
-        if not power and (clear > 0.5 or found.quiet):
+        is_clear = found.clear.mean() > 0.5
+        if not power and (is_clear or found.quiet):
             power = float(np.median(found.energy)) / size
-        if clear <= 0.5 or np.median(found.energy) / size < power / 4:  # it outlasts the signal
+        if not is_clear or np.median(found.energy) / size < power / 4:  # it outlasts the signal
             continue
         usable = fitted
-        if blocks.sample_rate is not None:
-            is_ample = snr > _AMPLE
-        elif blocks.snapshots == 1:  # and not only in a fading source's best moments
-            is_ample = clear > 0.95 and found.energy.sum() > 0.8 * fitted.energy.sum()
-        else:  # weak snapshots add up at a discount
-            is_ample = clear > 0.95 and (snr - blocks.snapshots) ** 2 / snr > _AMPLE
-        if is_ample:
-            break
+        snr = min(np.median(found.snr) - 2 * blocks.snapshots, 4 * found.noise.snr)
+        is_typical = found.energy.sum() > 0.8 * fitted.energy.sum()  # not a fading source's peaks
+        if snr > _AMPLE and found.clear.mean() > 0.95 and is_typical:
+            ample, cycles = fitted, np.median(found.cycles)
+            # A real tone needs cycles to be fitted at all. I and Q take them if blocks are many.
+            if cycles >= 2 or (not blocks.model.is_real and (cycles >= 0.5 or len(blocks) < 128)):
+                break
+        if ample is fitted or not (found.quiet > len(blocks) / 5 or found.moves):
+            steady_size = size  # shorter blocks have nothing to offer
     assert usable is not None
-    return usable
+    return ample or usable
 
 
 def refit(segments: ToneSegments | Snapshots, found: Fit, n: int, most: int) -> Fit:

@@ -15,10 +15,8 @@ def scan(blocks: Blocks, samples: Array) -> tuple[Real, Real]:
     """
     n = blocks.model.n
     if blocks.sample_rate is None:
-        at, samples = (
-            np.linspace(*blocks.model.interval, max(361, 8 * n + 1)),
-            samples.reshape(-1, n),
-        )
+        at = np.linspace(*blocks.model.interval, max(361, 8 * n + 1))
+        samples = samples.reshape(-1, n)
         a = blocks.model.steering(at)
         power = ((a.conj() @ (samples.T @ samples.conj())) * a).sum(axis=1).real / n
     else:

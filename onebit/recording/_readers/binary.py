@@ -22,6 +22,7 @@ _PAIRS = {
 }
 COMPLEX_TYPES = {name: dtype for dtype, names in _PAIRS.items() for name in names.split()}
 REAL_TYPES = {"u8": "u1", "s8": "i1", "s16": "<i2", "f32": "<f4"}
+PACKED_TYPES = ("cs1", "s1", "cs1-lsb", "s1-lsb")
 
 _SIGNATURES = {b"\x93NUMPY": "npy", b"MATLAB ": "mat", b"PK\x03\x04": "sigmf"}
 _SIGNATURES |= dict.fromkeys(BYTE_ORDERS, "wav")
@@ -50,13 +51,39 @@ def _about_the_middle(values: Array) -> Array:
     return (values - middle) / middle
 
 
-def open_raw(request: Request) -> Source:
-    """Open little-endian numbers with no header: I, Q, I, Q, ... unless the type is real."""
+def _refuse_header(request: Request) -> None:
     with request.path.open("rb") as file:
         head = file.read(8)
     for signature, name in _SIGNATURES.items():
         if head.startswith(signature):
             raise Unreadable(f"has a header, so it is not raw I/Q; pass format={name!r}")
+
+
+def _as_named(source: Source, request: Request) -> Source:
+    tuning, rate = _tuning_and_rate(request.path.name)
+    return replace(source, sample_rate=rate, centre_frequency=tuning, rate_origin="the file's name")
+
+
+def open_packed(request: Request) -> Source:
+    """Open signs that lie eight to a byte, as ±1. The type says that they are real, or I and Q."""
+    _refuse_header(request)
+    stored = np.memmap(request.path, np.uint8, "r")
+    each = 2 if request.format.startswith("c") or request.real == "pairs" else 1
+    order = -1 if request.format.endswith("lsb") else 1
+
+    def read(start: int, stop: int) -> Array:
+        first, skipped = divmod(each * start, 8)
+        bits = np.unpackbits(stored[first : (each * stop + 7) // 8, None], axis=1)[:, ::order]
+        signs = 2.0 * bits.ravel()[skipped : skipped + each * (stop - start)] - 1
+        return signs.view(complex if each == 2 else float)[:, None]
+
+    origin = f"signs packed from the {'highest' if order == 1 else 'lowest'} bit"
+    return _as_named(Source(read, 8 * stored.size // each, 1, origin=origin), request)
+
+
+def open_raw(request: Request) -> Source:
+    """Open little-endian numbers with no header: I, Q, I, Q, ... unless the type is real."""
+    _refuse_header(request)
     dtype = np.dtype((COMPLEX_TYPES | REAL_TYPES)[request.format])
     width = 1 if request.format in REAL_TYPES else 2
     size, each = request.path.stat().st_size, width * dtype.itemsize
@@ -68,8 +95,7 @@ def open_raw(request: Request) -> Source:
     values = np.memmap(request.path, dtype, "r").reshape(-1, width)
     convert = _about_the_middle if dtype.kind == "u" else full_scale
     source = from_array(values, "pairs" if width == 2 else request.real, 0, convert)
-    tuning, rate = _tuning_and_rate(request.path.name)
-    return replace(source, sample_rate=rate, centre_frequency=tuning)
+    return _as_named(source, request)
 
 
 def open_npy(request: Request) -> Source:

@@ -23,6 +23,15 @@ def _time(cells: list[str], column: int, decimal: str) -> float:
     return value if isinstance(value, float) else np.nan
 
 
+def stated_rate(layout: Layout) -> float | None:
+    """Return the rate from a time step under the heading Increment, as oscilloscopes write it."""
+    for name, cell in zip(layout.names, layout.units, strict=False):
+        step = parse(cell, proven_mark([cell]) or ".") if name.lower() == "increment" else None
+        if isinstance(step, float) and step > 0:
+            return float(f"{1 / step:.12g}")
+    return None
+
+
 @dataclass(frozen=True, eq=False)
 class Clock:
     """A column of rising numbers whose heading, or the row under it, gives a unit of time.

@@ -3,13 +3,14 @@
 import re
 from array import array
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
 from ..._support.arrays import Array
 from . import table
-from .clock import Clock
+from .clock import Clock, stated_rate
 from .numbers import is_number, parse, proven_mark
 from .source import Request, Source, Unreadable, real_only
 from .table import Layout, Row
@@ -29,10 +30,24 @@ def _refuse_polar(headings: list[str]) -> None:
         )
 
 
+def _numbered(names: list[str], request: Request) -> list[int]:
+    """Return the columns by their numbers, unless those are given as text and are all headings."""
+    given = request.columns or []
+    numbers = [int(column) for column in given]
+    headed = [names.index(column) for column in given if column in names]
+    if len(headed) < len(given) or headed == numbers:
+        return numbers
+    request.notes["columns"] = (
+        f"has numbers for headings, so columns={given!r} has two meanings; it is read as the "
+        f"headings, which are over the columns {headed} when counted from 0"
+    )
+    return headed
+
+
 def _unnamed_columns(layout: Layout, clock: Clock | None, request: Request) -> list[int]:
     names, body = layout.names, layout.body
     if request.columns:
-        return [int(column) for column in request.columns]
+        return _numbered(names, request)
     line, first = body[len(body) // 2]  # a typical row
     filled = sorted({k for _, cells in body for k, cell in enumerate(cells[: len(first)]) if cell})
     complex_ = [k for k in filled if any(_is_complex(cells, k) for _, cells in body)]
@@ -42,14 +57,16 @@ def _unnamed_columns(layout: Layout, clock: Clock | None, request: Request) -> l
         _refuse_polar(cells)
     if clock:
         filled.remove(clock.column)
+    leading = [parse(cells[k], ".") for k in filled[:1] for _, cells in body if k < len(cells)]
+    steps = np.diff([value for value in leading if isinstance(value, float)])
+    rises = len(steps) >= 15 and steps.min() >= 0 and steps.any()  # as a clock does
+    if rises and len(filled) > 1 and np.ptp(steps) < 1e-3 * steps.min():  # it counts the rows
+        filled.pop(0)
     if len(filled) == 1 or request.real == "pairs":
         return filled
     is_bare = len(names) < 2 or table.is_comment(names)  # a remark may hold a comma
-    if len(filled) == 2 and is_bare and request.real is None:
-        start = [parse(cells[filled[0]], ".") for _, cells in body if len(cells) == len(first)]
-        times = [value for value in start if isinstance(value, float)]
-        if len(times) < 16 or times[-1] <= times[0] or np.diff(times).min() < 0:  # not a clock
-            return filled
+    if len(filled) == 2 and is_bare and request.real is None and not rises:
+        return filled
     found = f"the headings {names}" if len(names) > 1 else f"{len(first)} columns at line {line}"
     raise Unreadable(
         f"has {found}, and it is not clear which are I and Q; pass their headings or their "
@@ -202,7 +219,12 @@ def open_csv(request: Request) -> Source:
             f"has {len(body)} rows of {channels} values, so more channels than samples; save it "
             "transposed, with a row for each sample, or list the channels' columns"
         )
-    if clock is None or step == 2:
-        return Source(read, None, channels)
+    labels = [names[k] if len(names) == width else str(k) for k in columns]
+    origin = f"column{'s' * (len(labels) > 1)} {', '.join(labels[:8])}{', …' * (len(labels) > 8)}"
+    source = Source(read, None, channels, origin=origin)
+    if step == 2:
+        return replace(source, origin=f"{origin}, with I and Q in turn")
+    if clock is None:
+        return replace(source, sample_rate=stated_rate(layout), rate_origin="the heading rows")
     doubt = f", because its times are uneven or illegible at line {body[clock.worst_row()][0]}"
-    return Source(read, None, channels, clock.rate(), doubt=doubt)
+    return replace(source, sample_rate=clock.rate(), doubt=doubt, rate_origin="the column of times")

@@ -1,5 +1,6 @@
 """MATLAB files: SciPy reads versions up to 7, and h5py version 7.3."""
 
+import importlib
 import math
 import re
 import warnings
@@ -19,7 +20,6 @@ from .source import (
     Unreadable,
     complex_fields,
     from_array,
-    optional_package,
     real_only,
     truncated,
 )
@@ -82,7 +82,13 @@ def _classic(request: Request) -> dict[str, Any]:
 
 
 def _hdf5(request: Request) -> dict[str, Any]:
-    h5py = optional_package("h5py")
+    try:
+        h5py = importlib.import_module("h5py")
+    except ImportError as error:
+        raise ImportError(
+            "this file needs the package h5py, which comes with onebit's extra 'recording'; "
+            """run pip install ".[recording]" in onebit's repository"""
+        ) from error
     found = {}
 
     def visit(name: str, item: Any) -> None:
@@ -110,13 +116,14 @@ def _is_complex(array: Any) -> bool:
     return bool(array.dtype.kind == "c" or complex_fields(array.dtype))
 
 
-def _choose(variables: dict[str, Any], request: Request) -> tuple[str, Any]:
-    """Return the name of the samples, or of their real part, and the samples."""
+def _choose(variables: dict[str, Any], request: Request) -> tuple[list[str], Any]:
+    """Return the name of the samples, or those of their two parts, and the samples."""
     arrays = [name for name, value in variables.items() if math.prod(value.shape) > 1]
     if request.variable is not None:
         names = [name.strip() for name in request.variable.split(",")]
     else:
-        names = [name for name in arrays if _is_complex(variables[name])] or arrays
+        # A complex array is the likely one, unless `real` says that the samples are not.
+        names = [n for n in arrays if _is_complex(variables[n]) and not request.real] or arrays
         if sorted(name.lower() for name in names) == ["i", "q"]:
             names.sort(key=str.lower)
         elif len(names) > 1:
@@ -129,10 +136,10 @@ def _choose(variables: dict[str, Any], request: Request) -> tuple[str, Any]:
     if len(chosen) == 1:
         if request.real is None and not _is_complex(chosen[0]):
             raise real_only(", or variable='I,Q' to name two variables")
-        return names[0], chosen[0]
+        return names, chosen[0]
     if chosen[0].shape != chosen[1].shape or any(map(_is_complex, chosen)):
         raise Unreadable(f"cannot join {names}; pass two real variables of one shape")
-    return names[0], _Joined(*chosen)
+    return names, _Joined(*chosen)
 
 
 def _rate(variables: dict[str, Any], samples: str) -> float | None:
@@ -164,6 +171,7 @@ def open_matlab(request: Request) -> Source:
         raise
     except (matlab.MatReadError, *_DAMAGE) as error:
         raise truncated(f"it cannot be read as a MATLAB file ({error})") from error
-    name, samples = _choose(variables, request)
+    names, samples = _choose(variables, request)
     source = from_array(samples, request.real, request.time_axis)
-    return replace(source, sample_rate=_rate(variables, name))
+    rate, origin = _rate(variables, names[0]), f"variable {' and '.join(names)}"
+    return replace(source, sample_rate=rate, origin=origin, rate_origin="a variable beside it")

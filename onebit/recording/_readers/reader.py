@@ -11,32 +11,33 @@ from pathlib import Path
 from typing import Literal
 
 import numpy as np
-from scipy import fft
 
 from ..._support import limits, validate
-from ..._support.arrays import Array, Complex
-from .binary import COMPLEX_TYPES, REAL_TYPES, open_npy, open_raw, type_in_name
+from ..._support.arrays import Array
+from . import binary
 from .csv import open_csv
 from .matlab import open_matlab
-from .sigmf import ARCHIVES, open_sigmf
+from .sigmf import ARCHIVES, is_described, open_sigmf
 from .source import Request, Source, Unreadable
 from .wav import open_wav
 
 FORMATS: dict[str, Callable[[Request], Source]] = {
     "sigmf": open_sigmf,
-    **dict.fromkeys(COMPLEX_TYPES | REAL_TYPES, open_raw),
+    **dict.fromkeys(binary.COMPLEX_TYPES | binary.REAL_TYPES, binary.open_raw),
+    **dict.fromkeys(binary.PACKED_TYPES, binary.open_packed),
     "wav": open_wav,
     "wav-unfinished": open_wav,
-    "npy": open_npy,
+    "npy": binary.open_npy,
     "mat": open_matlab,
     "csv": open_csv,
 }
+_ALWAYS_COMPLEX = [*binary.COMPLEX_TYPES, "cs1", "cs1-lsb"]
 _APPLIES_TO = {
     "variable": ["mat"],
     "columns": ["csv"],
     "decimal": ["csv"],
     "time_axis": ["npy", "mat"],
-    "real": ["sigmf", "wav", "wav-unfinished", "npy", "mat", "csv", *REAL_TYPES],
+    "real": [name for name in FORMATS if name not in _ALWAYS_COMPLEX],
 }
 
 
@@ -57,6 +58,8 @@ class Recording:
         centre_frequency: The receiver's tuning at `start` in Hz, if SigMF metadata or the
             name of a raw file gives it.
         description: SigMF's ``core:description``. Treat it as untrusted text.
+        reading: In words, what was read and assumed: which variable or columns, real or I and Q,
+            and the rate with its source. It may quote the file, so it is untrusted too.
     """
 
     samples: Array = field(repr=False)
@@ -67,16 +70,17 @@ class Recording:
     format: str = ""
     centre_frequency: float | None = None
     description: str = ""
+    reading: str = ""
 
 
 def _format(path: Path, given: str | None) -> str:
     endings = (*ARCHIVES, ".sigmf-meta", ".sigmf-data", ".sigmf-collection")
-    if given is None and path.name.lower().endswith(endings):
+    if given is None and (path.name.lower().endswith(endings) or is_described(path)):
         return "sigmf"
     name = (path.suffix if given is None else str(given)).lower().lstrip(".")
     name = "csv" if name == "tsv" else name
     if given is None and name in ("", "raw", "dat", "bin", "iq"):
-        name = type_in_name(path.name) or name
+        name = binary.type_in_name(path.name) or name
     if name not in FORMATS:
         what = f"the extension of {path.name!r}" if given is None else f"format={given!r}"
         raise ValueError(f"{what} is unknown; pass format as one of {', '.join(FORMATS)}")
@@ -144,15 +148,18 @@ def _stretch(
     return samples, total
 
 
-def _analytic(values: Array) -> Complex:
-    """Return x + j H[x]: the positive frequencies doubled and the negative ones removed."""
-    spectrum = fft.rfft(values, axis=0)
-    spectrum[1 : (len(values) + 1) // 2] *= 2
-    return np.asarray(fft.ifft(spectrum, len(values), axis=0), complex)
-
-
 def _printable(text: str) -> str:
     return "".join(c if c.isprintable() else " " if c.isspace() else "\ufffd" for c in text)
+
+
+def _reading(source: Source, kind: str, rate: float | None, is_given: bool) -> str:
+    """Say what was read, and where the rate came from."""
+    what = f"{source.channels} channel{'s' * (source.channels > 1)} of {kind}"
+    what += f" ({source.origin})" if source.origin else ""
+    if rate is None:
+        return f"{what}, at an unknown rate"
+    whence = "as you gave it" if is_given else f"from {source.rate_origin}"
+    return f"{what}, at {rate:,.10g} Hz {whence}"
 
 
 def read_recording(
@@ -180,7 +187,9 @@ def read_recording(
         sample_rate: In Hz. It overrides the file's, and one channel without any needs it.
         format: sigmf, wav, npy, mat, csv, or a raw type such as cu8, cs16 or cf32. By default
             the extension, in any letter case. ``"wav-unfinished"`` reads a WAV file to its end,
-            whatever lengths its header states.
+            whatever lengths its header states. ``"cs1"`` (I and Q in turn) and ``"s1"`` (real)
+            are signs packed from a byte's highest bit, with 1 for positive; ``"cs1-lsb"`` and
+            ``"s1-lsb"`` start from its lowest.
         start: The first sample to read, counted from 0.
         count: Exactly how many to read; by default all that follow, up to the next retune
             or gap that SigMF metadata marks.
@@ -196,8 +205,8 @@ def read_recording(
             a matrix that is wider than it is long is refused.
 
     Warns:
-        UserWarning: If the stretch meets a retune or a gap in time, or the sign of a logic
-            analyser's values had to be assumed.
+        UserWarning: If the stretch meets a retune or a gap in time, or the file leaves a doubt
+            that had to be settled by assumption.
 
     Raises:
         ValueError: If the file is truncated, ambiguous or not I/Q, or the stretch runs past
@@ -231,7 +240,7 @@ def read_recording(
             if file.stat().st_size == 0:
                 raise Unreadable("is empty, so it is truncated; copy or record it again")
             source = FORMATS[name](request)
-            stated = source.sample_rate
+            stated, is_given = source.sample_rate, sample_rate is not None
             if sample_rate is None and stated is not None and 0 < stated < math.inf:
                 sample_rate = float(stated)
             if sample_rate is None and source.channels == 1:
@@ -244,8 +253,11 @@ def read_recording(
             raise ValueError(f"{file.name!r} {_printable(str(error))}") from error.__cause__
     for note in request.notes.values():
         warnings.warn(f"{file.name!r} {_printable(note)}", stacklevel=2)
+    kind = "I and Q" if np.iscomplexobj(samples) else "real samples"
     if real == "analytic" and not np.iscomplexobj(samples):
-        samples = _analytic(samples)
+        from scipy.signal import hilbert  # slow to import
+
+        samples, kind = hilbert(samples, axis=0), "I and Q formed from real samples"
     return Recording(
         samples[:, 0] if source.channels == 1 else samples,
         sample_rate,
@@ -255,4 +267,5 @@ def read_recording(
         name,
         source.centre_frequency,
         _printable(source.description),
+        _printable(_reading(source, kind, sample_rate, is_given)),
     )

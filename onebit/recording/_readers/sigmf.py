@@ -52,6 +52,14 @@ def _beside(path: Path, suffix: str) -> Path:
     )
 
 
+def is_described(path: Path) -> bool:
+    """Whether SigMF metadata of the same stem names this file as its data set."""
+    with suppress(OSError, ValueError, LookupError, TypeError, RecursionError):
+        metadata = json.loads(_beside(path, ".sigmf-meta").read_bytes())
+        return bool(metadata["global"]["core:dataset"] == path.name)
+    return False
+
+
 def _open_pair(request: Request) -> tuple[Any, Array]:
     path = request.path
     if path.suffix.lower() == ".sigmf-collection":
@@ -103,27 +111,42 @@ def _open_archive(request: Request) -> tuple[Any, Array]:
     return metadata, np.frombuffer(extract(names[data]).read(), np.uint8)
 
 
-def _break(before: Any, after: Any, rate: float) -> str | None:
-    """Say why one capture does not continue another, if it does not."""
-    old, new = (capture.get("core:frequency") for capture in (before, after))
-    if None not in (old, new) and old != new:
+def _break(field: str, before: Any, after: Any, rate: float) -> str | None:
+    """Say why one capture does not continue another, judging by a field that both state."""
+    old, new, between = before[field], after[field], after[_START] - before[_START]
+    if field == "core:frequency" and old != new:
         return f"is retuned from {float(old):,.12g} Hz to {float(new):,.12g} Hz"
-    between = after[_START] - before[_START]
-    old, new = (capture.get("core:global_index", capture[_START]) for capture in (before, after))
-    if new - old != between:
+    if field == "core:global_index" and new - old != between:
         return f"has dropped {new - old - between:,} samples"
-    stamps = [capture.get("core:datetime") for capture in (before, after)]
-    with suppress(ValueError, TypeError, ZeroDivisionError):  # no stamps, or no rate
-        old, new = (datetime.fromisoformat(stamp).replace(tzinfo=None) for stamp in stamps)
-        pause = (new - old).total_seconds() - between / rate
-        digits = min(6, *(len(stamp.rstrip("Z").partition(".")[2]) for stamp in stamps))
+    with suppress(ValueError, TypeError, ZeroDivisionError):  # no time stamps, or no rate
+        then, now = (datetime.fromisoformat(stamp).replace(tzinfo=None) for stamp in (old, new))
+        pause = (now - then).total_seconds() - between / rate
+        digits = min(6, *(len(stamp.rstrip("Z").partition(".")[2]) for stamp in (old, new)))
         if abs(pause) > 10.0**-digits + (1 + 1e-4 * between) / rate:  # rounding, clock error
             return f"has a jump of {pause:.3g} s in its time stamps"
     return None
 
 
+def _breaks(captures: list[Any], rate: float) -> dict[int, str]:
+    """Hold each capture against the last that stated the same field, and list those that fail."""
+    captures = [{"core:global_index": captures[0][_START]} | captures[0], *captures[1:]]
+    reasons = {}
+    for field in ("core:datetime", "core:global_index", "core:frequency"):
+        stating = [k for k, capture in enumerate(captures) if capture.get(field) is not None]
+        for before, after in pairwise(stating):
+            if reason := _break(field, captures[before], captures[after], rate):
+                reasons[after] = reason
+    return reasons
+
+
 def _describe(metadata: Any, stored: Array, request: Request) -> Source:
     info = metadata["global"]
+    for extension in info.get("core:extensions") or []:
+        if isinstance(extension, dict) and extension.get("optional") is False:
+            raise Unreadable(
+                f"requires the SigMF extension {extension.get('name')!r}, which is not supported; "
+                "if it leaves the samples' layout alone, mark it as optional in the metadata"
+            )
     datatype, channels = info["core:datatype"], info.get("core:num_channels", 1)
     if not (kind := re.fullmatch(r"([cr])(f(?:32|64)|[iu](?:8|16|32))(_[lb]e)?", datatype)):
         raise Unreadable(f"has core:datatype={datatype!r}; set it to one such as 'ci16_le'")
@@ -132,24 +155,32 @@ def _describe(metadata: Any, stored: Array, request: Request) -> Source:
     rate, origin = float(info.get("core:sample_rate") or 0), info.get("core:offset", 0)
     captures = [{_START: origin} | capture for capture in metadata.get("captures") or [{}]]
     captures.sort(key=lambda capture: capture[_START])
-    starts = [max(0, int(capture[_START] - origin)) for capture in captures]
-    headers = [capture.get("core:header_bytes", 0) for capture in captures]
-    reasons = [_break(before, after, rate) for before, after in pairwise(captures)]
-    if captures[0][_START] < origin and (any(reasons) or any(headers[1:])):
+    size, width = int(kind[2][1:]) // 8, channels * (2 if kind[1] == "c" else 1)
+    room = stored.size - info.get("core:trailing_bytes", 0)
+    starts: list[int] = []
+    headers: list[int] = []
+    for capture in captures:
+        start, header = max(0, int(capture[_START] - origin)), capture.get("core:header_bytes", 0)
+        if starts and start * size * width + sum(headers) + header >= room:
+            break  # SigMF says to ignore a capture past the last sample
+        starts.append(start)
+        headers.append(header)
+    reasons = _breaks(captures[: len(starts)], rate)
+    if captures[0][_START] < origin and (reasons or any(headers[1:])):
         raise Unreadable(
             f"has captures that start before core:offset={origin}, so it is not clear where they "
             "lie; delete core:offset if they count from this file's first sample, or else keep "
             f"only the last of those captures and start it at {origin}"
         )
 
-    size, width = int(kind[2][1:]) // 8, channels * (2 if kind[1] == "c" else 1)
-    edges = [0, *(start * size * width for start in starts[1:])]
-    edges.append(stored.size - sum(headers) - info.get("core:trailing_bytes", 0))
+    edges = [0, *(start * size * width for start in starts[1:]), room - sum(headers)]
     length = edges[-1] // (size * width)
-    for mark in [*captures, *(metadata.get("annotations") or [])]:
-        end = mark.get(_START, 0) + mark.get("core:sample_count", 0) - origin
-        if end > length:
-            raise truncated(f"its metadata reaches sample {end:,} but it holds {length:,}")
+    marks = [*captures, *(metadata.get("annotations") or [])]
+    end = max(mark.get(_START, 0) + mark.get("core:sample_count", 0) - origin for mark in marks)
+    if end > length:
+        request.notes["end"] = (
+            f"has metadata that reaches sample {end:,} but holds {length:,}, so it may be truncated"
+        )
     pieces = np.c_[edges[:-1] + np.cumsum(headers), np.diff(edges)]
     frames = Frames(stored, pieces, (">" if kind[3] == "_be" else "<") + kind[2][0], size, width)
     source = from_array(frames, "pairs" if kind[1] == "c" else request.real, 0, full_scale)
@@ -173,7 +204,8 @@ def _describe(metadata: Any, stored: Array, request: Request) -> Source:
         sample_rate=rate / step,
         centre_frequency=float(tunings[-1]) if tunings else None,
         description=str(info.get("core:description") or ""),
-        breaks={at // step: why for at, why in zip(starts[1:], reasons, strict=True) if why},
+        breaks={starts[place] // step: why for place, why in reasons.items()},
+        rate_origin="the metadata",
     )
 
 

@@ -1,6 +1,5 @@
 """What every format is asked for and gives back, and the step from stored numbers to I/Q."""
 
-import importlib
 import math
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
@@ -48,6 +47,8 @@ class Source:
         length: The samples in each channel, if that is known without reading them.
         breaks: The samples that do not continue the one before, each with the reason.
         doubt: Why `sample_rate` is None, if the file seemed to state it.
+        origin: Where in the file the samples are, and how they were understood.
+        rate_origin: Where `sample_rate` was found.
     """
 
     read: Callable[[int, int], Array]
@@ -58,6 +59,8 @@ class Source:
     description: str = ""
     breaks: dict[int, str] = field(default_factory=dict)
     doubt: str = ""
+    origin: str = ""
+    rate_origin: str = "the header"
 
 
 class Frames:
@@ -94,17 +97,6 @@ class Frames:
 
 class Unreadable(ValueError):
     """A fault in a file, worded to follow the file's name."""
-
-
-def optional_package(name: str) -> Any:
-    """Import a package of the extra ``recording``, or say how to get it."""
-    try:
-        return importlib.import_module(name)
-    except ImportError as error:
-        raise ImportError(
-            f"this file needs the package {name}, which comes with onebit's extra 'recording'; "
-            """run pip install ".[recording]" in onebit's repository"""
-        ) from error
 
 
 def truncated(evidence: str) -> Unreadable:

@@ -22,7 +22,7 @@ _MARKS = [
 ]
 _PARTS = [("i", "q"), ("re", "im"), ("real", "imag"), ("real", "imaginary")]
 _UNIT = re.compile(
-    r"\(\D*\)|\[\D*\]|-?|[mμunp]?(V|s)|volts?|sec(ond)?s?|counts?|LSB", re.IGNORECASE
+    r"\(\D*\)|\[\D*\]|-?|[mμunp]?(V|s)|volts?|sec(ond)?s?|counts?|LSB|sequence", re.IGNORECASE
 )
 _MISSING = re.compile(r"[+-]?(nan|inf|n/?a)|#(n/?a|n/?v|[A-Z/0]{3,}[!?])|#{3,}", re.IGNORECASE)
 

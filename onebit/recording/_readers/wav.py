@@ -47,7 +47,8 @@ def _chunks(
     long_size, place, begun = _SEE_DS64, 12, False
     if bytes(stored[12:16]) == b"ds64":
         promised, long_size = struct.unpack_from("<QQ", stored, 20)
-    if end < promised + 7 and not unfinished:  # some writers count a pad byte and leave it out
+    # Some writers count a pad byte and leave it out, and some count the first eight bytes too.
+    if end < promised + 7 and end != promised and not unfinished:
         raise _damaged(f"its header promises {promised + 8:,} bytes and it has {end:,}")
     while place < end:
         if bytes(stored[place : place + 4]) == b"data" and place + 8 <= end:
@@ -88,7 +89,7 @@ def open_wav(request: Request) -> Source:
     try:
         chunks = list(_chunks(stored.data, order, unfinished, request.notes))
         (layout,) = {stored[at : at + n].tobytes() for name, at, n in chunks if name == b"fmt "}
-        code, channels, rate, _, frame = struct.unpack_from(order + "HHIIH", layout)
+        code, channels, rate, _, frame, bits = struct.unpack_from(order + "HHIIHH", layout)
         code = struct.unpack_from(order + "I", layout, 24)[0] if code == _EXTENSIBLE else code
     except Unreadable:
         raise
@@ -97,6 +98,8 @@ def open_wav(request: Request) -> Source:
     size, spare = divmod(frame, channels or 1)
     if spare or not channels or size not in {_INTEGER: range(1, 9), _FLOAT: (4, 8)}.get(code, ()):
         raise Unreadable(f"is compressed or damaged (encoding {code}); save it again as PCM")
+    if bits > 8 * size or (0 < bits <= 4 * size):  # a sample may be padded, but never doubled
+        raise Unreadable(f"has {bits}-bit samples in {size} byte(s) each; mend its header")
     pieces = [(at, n - unfinished * (n % frame)) for name, at, n in chunks if name == b"data"]
     if not any(n for _, n in pieces):
         raise _damaged("its header counts no samples")
@@ -104,4 +107,7 @@ def open_wav(request: Request) -> Source:
     frames = Frames(stored, pieces, order + kind, size, channels)
     source = from_array(frames, request.real or ("pairs" if channels == 2 else None), 0, full_scale)
     interleaved = source.length != frames.shape[0]
+    if channels == 2 and request.real is None:
+        assumed = "left and right, assumed to be I and Q; if they are sound, set real to signal"
+        source = replace(source, origin=assumed)
     return replace(source, sample_rate=rate / 2 if interleaved else rate)
