@@ -72,13 +72,6 @@ def checked_parts(
     return variances, converter
 
 
-def _pace(model: BaseModel, phi: Real) -> float:
-    """Return the fastest that the steering vector turns at any `phi`, for each unit of it."""
-    b, slope = model.steering_derivatives(model.to_u(phi), 1)
-    across = slope - np.vecdot(b, slope)[:, None] * b  # the rest only turns the common phase
-    return float(np.abs(np.linalg.norm(across, axis=1) * model.slope(phi)).max())
-
-
 def _warn_of_units(model: BaseModel, assumed: BaseModel) -> None:
     """Warn if one model changes far faster than the other, as it does in another unit.
 
@@ -87,7 +80,8 @@ def _warn_of_units(model: BaseModel, assumed: BaseModel) -> None:
     bounded = [each.interval for each in (model, assumed) if not each.is_periodic]
     lows, highs = zip(*(bounded or [model.interval]), strict=True)
     shared = max(lows) + (min(highs) - max(lows)) * np.array([0.11, 0.47, 0.83])
-    slow, fast = sorted([(_pace(model, shared), "model"), (_pace(assumed, shared), "assumed")])
+    paces = [(each.pace(each.to_u(shared)) * each.slope(shared)).max() for each in (model, assumed)]
+    slow, fast = sorted(zip(paces, ("model", "assumed"), strict=True))
     if fast[0] > 10 * slow[0] > 0:
         warn(
             f"{fast[1]} changes {fast[0] / slow[0]:.3g} times as fast with phi as {slow[1]} does, "

@@ -39,8 +39,7 @@ def af(model: BaseModel, phi: ArrayLike, at: ArrayLike) -> Complex:
     true = model.checked_phi("phi", phi)
     trial = _checked_at(model, at, true.size)
     values = model.correlator(model.steering(true.ravel()), trial.ravel())
-    result: Complex = shaped(values, true.shape + trial.shape)
-    return result
+    return shaped(values, true.shape + trial.shape)
 
 
 def _heights(model: BaseModel, z: Array, phi: Real) -> Real:
@@ -49,8 +48,7 @@ def _heights(model: BaseModel, z: Array, phi: Real) -> Real:
         c = np.array([model.fit_correlator(z[i], phi[i : i + 1])[:, 0] for i in range(len(z))])
     else:
         c = np.vecdot(model.steering(phi)[:, None], z)
-    result: Real = np.linalg.norm(c, axis=1)
-    return result
+    return np.linalg.norm(c, axis=1)
 
 
 def maf(scenario: Sweep, at: ArrayLike) -> Array:
@@ -86,5 +84,4 @@ def maf(scenario: Sweep, at: ArrayLike) -> Array:
             c = c.reshape(*mean.shape[:2], trial.size)
             c /= np.maximum(_heights(model, mean, top), TINY)[:, None, None]
             values[rows] = np.linalg.norm(c, axis=1) if scenario.source_axis else c[:, 0]
-    result: Array = shaped(values, scenario.shape + trial.shape)
-    return result
+    return shaped(values, scenario.shape + trial.shape)

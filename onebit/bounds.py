@@ -183,7 +183,7 @@ def _best_amplitude(model: BaseModel, a: Complex, mean: Array) -> Complex:
     overlap = np.vecdot(a, a.conj())[:, None]
     room = 1 - np.abs(overlap) ** 2
     apart = (beta - overlap * beta.conj()) / np.maximum(room, TINY)
-    return np.asarray(np.sqrt(2) * np.where(room > 1e-12, apart, beta / 2))
+    return np.sqrt(2) * np.where(room > 1e-12, apart, beta / 2)
 
 
 def _real_rows(model: BaseModel, vectors: list[Complex]) -> Real:

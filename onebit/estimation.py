@@ -97,8 +97,7 @@ def estimate(model: BaseModel, samples: ArrayLike) -> Real:
     peaks = model.peak_search(rows)
     warn_if_ambiguous(model)
     warn_about_rows(model, rows, peaks.tied)
-    result: Real = shaped(model.from_u(peaks.u), z.shape[:-1])
-    return result
+    return shaped(model.from_u(peaks.u), z.shape[:-1])
 
 
 # `estimate_sources` was released under this module's name too.

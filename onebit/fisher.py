@@ -189,5 +189,4 @@ def crb(scenario: Sweep) -> Real:
             log_variances = _log_variances(batch, white)
             result[rows] = np.exp(log_variances - 2 * np.log(model.slope(batch.phi)))
         result[rows][_undetermined(batch)] = np.inf
-    bound: Real = shaped(result, scenario.shape + scenario.source_axis)
-    return bound
+    return shaped(result, scenario.shape + scenario.source_axis)

@@ -79,13 +79,13 @@ class _Model:
                 steps[k] *= 2
             while steps[k] > 1e-60 + 1e-15 * abs(theta[k]) and not is_short(steps * unit):
                 steps[k] /= 2
-        return np.asarray(steps)
+        return steps
 
     def slopes(self, theta: Real, steps: Real) -> Real:
         """Return the change of the samples over each step, (P, samples), to fourth order."""
         near = np.array([self(theta + h) - self(theta - h) for h in np.diag(steps)])
         far = np.array([self(theta + h) - self(theta - h) for h in np.diag(2 * steps)])
-        return np.asarray((8 * near - far) / 12)
+        return (8 * near - far) / 12
 
     def confusion(self, theta: Real, slopes: Real) -> str | None:
         """Name the unknowns that these samples cannot determine, if there are any."""
@@ -115,7 +115,7 @@ def _fit(model: _Model, target: Real, start: Real) -> Real:
         return 1000 * model.slopes(start + unit * move, steps).T / size
 
     found = optimize.least_squares(residual, 0 * start, jacobian, ftol=1e-13, gtol=1e-13)
-    return np.asarray(start + unit * found.x)
+    return start + unit * found.x
 
 
 def _pseudo_true(model: _Model, mean: Real, start: Real) -> Real:
@@ -240,6 +240,6 @@ def joint_crb(
         fisher = weighted @ weighted.T
         (inverse,), (definite,) = definite_inverse(fisher[None], np.sqrt(fisher.diagonal()))
         if definite and not cause:
-            return np.asarray(inverse * np.outer(steps, steps) * np.exp(-log_weight.max()))
+            return inverse * np.outer(steps, steps) * np.exp(-log_weight.max())
     warn(cause or "so few outputs ever change that the unknowns cannot be told apart")
     return np.full(fisher.shape, np.inf)

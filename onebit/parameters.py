@@ -11,7 +11,6 @@ import numbers
 import re
 import reprlib
 from collections.abc import Callable, Iterable, MutableMapping
-from dataclasses import dataclass
 from typing import Any
 
 Rule = Callable[[Any], Any]
@@ -42,24 +41,18 @@ class Settings(dict[str, Any]):
         self.rules: dict[str, Rule] = {}
 
 
-@dataclass(frozen=True)
-class _Described:
-    """A rule that can say what it allows."""
-
-    convert: Rule
-    allowed: str
-
-    def __call__(self, value: Any) -> Any:
-        return self.convert(value)
+def _described(rule: Rule, allowed: str) -> Rule:
+    rule.__doc__ = allowed
+    return rule
 
 
 def describe(rule: Rule) -> str:
-    """Say what a rule allows. A plain function speaks through its docstring.
+    """Say what a rule allows, which is its docstring.
 
     >>> describe(optional(list_of(number(0, 90), most=3)))
     'a list of 1 to 3 values, each a number from 0 to 90, or None'
     """
-    return rule.allowed if isinstance(rule, _Described) else (rule.__doc__ or "")
+    return rule.__doc__ or ""
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
@@ -96,7 +89,7 @@ def number(low: float, high: float) -> Rule:
             raise ParameterError(f"is out of range; pass {allowed}")
         return float(found)
 
-    return _Described(rule, allowed)
+    return _described(rule, allowed)
 
 
 def integer(low: int, high: int = _LARGEST) -> Rule:
@@ -110,7 +103,7 @@ def integer(low: int, high: int = _LARGEST) -> Rule:
             raise ParameterError(f"is not allowed; pass {allowed}")
         return int(found)
 
-    return _Described(rule, shown)
+    return _described(rule, shown)
 
 
 def text() -> Rule:
@@ -121,7 +114,7 @@ def text() -> Rule:
             raise ParameterError("is not text; put it in quotes")
         return value
 
-    return _Described(rule, "any text")
+    return _described(rule, "any text")
 
 
 def choice(*words: str) -> Rule:
@@ -132,7 +125,7 @@ def choice(*words: str) -> Rule:
             raise ParameterError(f"is unknown; {suggest(str(value), words)}")
         return value.strip()
 
-    return _Described(rule, "one of " + ", ".join(map(repr, words)))
+    return _described(rule, "one of " + ", ".join(map(repr, words)))
 
 
 def list_of(each: Rule, least: int = 1, most: int = 1000) -> Rule:
@@ -155,7 +148,7 @@ def list_of(each: Rule, least: int = 1, most: int = 1000) -> Rule:
                 raise ParameterError(f"holds {reprlib.repr(item)}, which {error}") from None
         return result
 
-    return _Described(rule, f"a list of {wanted} values, each {describe(each)}")
+    return _described(rule, f"a list of {wanted} values, each {describe(each)}")
 
 
 def optional(rule: Rule) -> Rule:
@@ -165,7 +158,7 @@ def optional(rule: Rule) -> Rule:
         absent = value is None or (isinstance(value, str) and value in ("", "None", "null", "~"))
         return None if absent else rule(value)
 
-    return _Described(either, f"{describe(rule)}, or None")
+    return _described(either, f"{describe(rule)}, or None")
 
 
 def accept(namespace: MutableMapping[str, Any], **rules: Rule) -> None:

@@ -6,14 +6,12 @@ from concurrent.futures import Executor
 from contextlib import closing
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import pairwise
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from ._errors import Outcomes, Truth, checked_options, doubt_about_ties, resolution, warn_once
 from ._search import recurring_signs
-from ._search.fits import stacked
 from ._support import intervals, limits, validate
 from ._support.arrays import UNKNOWN, Complex, Mask, Real, blocks, shaped
 from ._support.running import in_order, progress_bar
@@ -102,16 +100,10 @@ def try_estimator(batch: Batch, noises: Iterable[Complex], truth: Truth) -> Outc
     if levels is not None and example.view(float).size <= recurring_signs.MOST_BITS:
         keys = [np.vstack([recurring_signs.packed(z, levels) for z in zs]) for zs in each_noise]
         fits, rows = recurring_signs.fit_each_once(batch.fit, np.hstack(keys), levels, example)
-    elif batch.phi.shape[1] > 1:  # this search is quicker with many rows at once
+    else:
         z = np.hstack([np.vstack(list(zs)) for zs in each_noise])
         fits = batch.fit(z.reshape(-1, *example.shape))
         rows = np.arange(len(fits.u)).reshape(points, -1)
-    else:
-        each = [
-            stacked([batch.fit(z.reshape(-1, *example.shape)) for z in zs]) for zs in each_noise
-        ]
-        fits, ends = stacked(each), np.cumsum([0, *(len(part.u) for part in each)])
-        rows = np.hstack([np.arange(*span).reshape(points, -1) for span in pairwise(ends)])
     return truth(fits.u, fits.ties, rows)
 
 
@@ -146,22 +138,13 @@ def _tasks(
             yield _Task(batch, points, some, seed, sampler, wrap, share_ties)
 
 
-def _root_mean(
-    count: Real, squares: Real, fourths: Real, shape: tuple[int, ...]
-) -> tuple[Real, tuple[Real, Real]]:
-    """Return an RMSE and its 95% interval from sums of the errors' powers."""
-    rmse, low, high = intervals.root_mean(count, squares, fourths)
-    return shaped(rmse, shape), (shaped(low, shape), shaped(high, shape))
-
-
 def _reliable(scenario: Sweep, wrap: bool, share_ties: bool, sums: intervals.Sums) -> Mask:
     """Judge the intervals of a run whose flat `sums` have one value for each point and source."""
     from .prediction._routes import forecast  # an extension, loaded if the verdict is read
 
     forecasts = forecast(scenario, wrap, share_ties)
     trusted = intervals.covers(sums, forecasts, resolution(scenario.believed))
-    result: Mask = shaped(trusted, scenario.shape + scenario.source_axis)
-    return result
+    return shaped(trusted, scenario.shape + scenario.source_axis)
 
 
 def monte_carlo(
@@ -242,16 +225,16 @@ def monte_carlo(
             UserWarning,
         )
     count = np.full_like(inside, trials)
-    rmse, interval = _root_mean(count, squares, fourths, shape)
-    local, local_interval = _root_mean(inside, local_squares, local_fourths, shape)
+    rmse, low, high = intervals.root_mean(count, squares, fourths).reshape(3, *shape)
+    local = intervals.root_mean(inside, local_squares, local_fourths).reshape(3, *shape)
     totals = intervals.Sums(count, squares, fourths, sixths, outliers=trials - inside)
     return MonteCarlo(
         rmse=rmse,
-        rmse_interval=interval,
+        rmse_interval=(low, high),
         bias=shaped(errors / trials, shape),
         outlier_rate=shaped((trials - inside) / trials, shape),
-        local_rmse=local,
-        local_rmse_interval=local_interval,
+        local_rmse=local[0],
+        local_rmse_interval=(local[1], local[2]),
         trials=trials,
         reliable=cast(Mask, partial(_reliable, scenario, *options, totals)),
         tie_rate=shaped(ties / trials, shape),

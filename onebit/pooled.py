@@ -52,8 +52,7 @@ def rms(error: Real) -> Real:
     """
     square = np.mean(error**2, axis=-1)
     spread = np.std(error**2, axis=-1) / np.sqrt(error.shape[-1]) / (square + 1e-300)
-    result: Real = np.sqrt([square, square / np.exp(2 * spread), square * np.exp(2 * spread)])
-    return result
+    return np.sqrt([square, square / np.exp(2 * spread), square * np.exp(2 * spread)])
 
 
 def reliable(error: Real) -> Mask:

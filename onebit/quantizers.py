@@ -126,12 +126,10 @@ class Quantizer(Converter):
         # Neither a faint signal nor a faint tail is then lost beside a term of order 1.
         above, below = (h >= 1).sum(axis=-1), (h > -1).sum(axis=-1)
         rest = np.where(np.abs(h) < 1, special.erf(h), -np.sign(h) * special.erfc(np.abs(h)))
-        result: Real = (self.levels[above] + self.levels[below]) / 2 + self._sum(rest)
-        return result
+        return (self.levels[above] + self.levels[below]) / 2 + self._sum(rest)
 
     def _sum(self, values: Real) -> Real:
-        total: Real = np.einsum("...t,t->...", values, self._weights)
-        return total
+        return np.einsum("...t,t->...", values, self._weights)
 
     def variance(self, s: Real, sigma: Real) -> Real:
         """Return the output's variance, as a sum of positive terms."""
@@ -159,8 +157,7 @@ class Quantizer(Converter):
         cells = signs.log_cell_information(
             np.concatenate([-end, edges], axis=-1), np.concatenate([edges, end], axis=-1)
         )
-        result: Real = np.logaddexp.reduce(cells, axis=-1) - 2 * np.log(sigma)
-        return result
+        return np.logaddexp.reduce(cells, axis=-1) - 2 * np.log(sigma)
 
     def __repr__(self) -> str:
         return f"Quantizer(<{self.levels.size} levels>)"
@@ -184,8 +181,7 @@ class OneBit(Quantizer):
 
     def transfer(self, x: Real) -> Real:
         """Return the sign of each real input."""
-        signs: Real = np.copysign(1.0, x + 0.0)  # adding 0 turns -0 into +0
-        return signs
+        return np.copysign(1.0, x + 0.0)  # adding 0 turns -0 into +0
 
     def __repr__(self) -> str:
         return f"OneBit({np.array2string(self.offset, separator=', ', threshold=8)})"
@@ -212,8 +208,7 @@ class Unquantized(Converter):
 
     def covariance(self, s1: Real, sigma1: Real, s2: Real, sigma2: Real, r: Real) -> Real:
         """Return the covariance of the inputs."""
-        result: Real = np.ones_like(s1) * r * sigma1 * sigma2
-        return result
+        return np.ones_like(s1) * r * sigma1 * sigma2
 
     def hermite(self, s: Real, sigma: Real) -> Iterator[Real]:
         """Yield sigma, the only coefficient of a straight line."""
@@ -257,8 +252,7 @@ class CheckedConverter:
 
     def shifted(self, signal: Array) -> Array:
         """Return noiseless samples less the offset."""
-        result: Array = signal - (self.offset if signal.dtype.kind == "c" else self.offset.real)
-        return result
+        return signal - (self.offset if signal.dtype.kind == "c" else self.offset.real)
 
     def inputs(self, signal: Array, variances: Real) -> tuple[Real, Real]:
         """Return the means and deviations of the real inputs, for samples in noise of `variances`.

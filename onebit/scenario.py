@@ -123,9 +123,11 @@ class Sweep(ABC):
         object.__setattr__(self, "noise", self.noise.sampled_at(model.sample_times))
 
     @property
-    @abstractmethod
     def shape(self) -> tuple[int, ...]:
-        """The shape of the sweep."""
+        """The broadcast shape of `phi` and `beta`, without a scene's sources and snapshots."""
+        extra = len(self.source_axis)  # the axes that a scene adds to phi, and twice that to beta
+        phi, beta = self.phi.shape, self.beta.shape
+        return np.broadcast_shapes(phi[: len(phi) - extra], beta[: len(beta) - 2 * extra])
 
     @property
     def source_axis(self) -> tuple[int, ...]:
@@ -147,7 +149,7 @@ class Sweep(ABC):
         """The quantizer, in the form that the computations use."""
         return CheckedConverter(self.quantizer, self.model.n)
 
-    @property
+    @cached_property
     def size(self) -> int:
         """The number of points in the sweep."""
         return math.prod(self.shape)
@@ -167,8 +169,10 @@ class Sweep(ABC):
             limits.WORK, self.size * width, "the work in this sweep", "split the scenario"
         )
         sources, snapshots = math.prod(self.source_axis), math.prod(self.snapshot_axis)
-        phi = np.broadcast_to(self.phi, self.shape + self.source_axis)
-        beta = np.broadcast_to(self.beta, phi.shape + self.snapshot_axis)
+        phi, beta = self.phi, self.beta
+        if self.size > 1:
+            phi = np.broadcast_to(phi, self.shape + self.source_axis)
+            beta = np.broadcast_to(beta, phi.shape + self.snapshot_axis)
         converter = self.converter
         for rows in blocks(self.size, width, budget):
             start, stop = rows.start * sources, rows.stop * sources
@@ -182,12 +186,17 @@ class Sweep(ABC):
             )
 
     def noiseless(self) -> Array:
-        """Return the samples without noise or converter."""
+        """The noiseless samples, as ``shape + (N,)``, or for a scene ``shape + (L, N)``.
+
+        They are β a(φ), or for a real model √2 times its real part.
+        """
         self.refuse_result(self.samples, "the signal")
         signal = np.empty((self.size, self.samples), float if self.model.is_real else complex)
         for rows, batch in self.batches(self.samples, 1 << 20):
             signal[rows] = batch.signal.reshape(-1, self.samples)
         return signal.reshape(*self.shape, *self.snapshot_axis, self.model.n)
+
+    signal = property(noiseless)
 
 
 class Scenario(Sweep):
@@ -259,16 +268,6 @@ class Scenario(Sweep):
         if assumed is None:  # a subclass's own constructor need not know of it
             return cls(model, phi, beta, noise, quantizer)
         return cls(model, phi, beta, noise, quantizer, assumed=assumed)
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        """The broadcast shape of `phi` and `beta`."""
-        return np.broadcast_shapes(self.phi.shape, self.beta.shape)
-
-    @property
-    def signal(self) -> Array:
-        """The noiseless samples β a(φ), or √2 times their real part, as ``shape + (N,)``."""
-        return self.noiseless()
 
 
 # A dataclass that extends `Scenario` keeps its own fields straight after `quantizer`.

@@ -10,7 +10,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import onebit as ob
 
-pytestmark = pytest.mark.filterwarnings("ignore::onebit.IrregularWarning")
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=100)
 
 # Any correlation serves these tests, whatever the times.
@@ -99,10 +98,16 @@ def test_covariance_equals_the_structured_noise_it_spells_out(scenario):
 def test_a_sweep_equals_its_points(scenario, fractions):
     phi, beta = scenario.phi * np.c_[fractions], scenario.beta * np.array([1, 0.3 + 0.4j])
     sweep = replace(scenario, phi=phi, beta=beta)
-    bound, z, run = ob.mcrb(sweep), ob.simulate(sweep, 3), ob.monte_carlo(sweep, 3)
+    bound, z, run = (
+        ob.mcrb(sweep),
+        ob.simulate(sweep, 3),
+        ob.monte_carlo(sweep, 3, share_ties=False),
+    )
     width = np.ptp(scenario.model.interval)
     for i, k in np.ndindex(sweep.shape):
         point = replace(scenario, phi=phi[i, 0], beta=beta[k])
         assert_allclose(bound.rmse[i, k], ob.mcrb(point).rmse, rtol=1e-6, atol=1e-11 * width)
         assert_array_equal(z[i, k], ob.simulate(point, 3))
-        assert_allclose(run.rmse[i, k], ob.monte_carlo(point, 3).rmse, atol=1e-9 * width)
+        assert_allclose(
+            run.rmse[i, k], ob.monte_carlo(point, 3, share_ties=False).rmse, atol=1e-9 * width
+        )

@@ -63,8 +63,7 @@ def _terms_needed(weak: Real) -> int:
 
 def _gram(left: Array, right: Array) -> Real:
     """Return the real inner products of two stacks of vectors, (P, J, L) to (P, J, J)."""
-    result: Real = np.einsum("pil,pjl->pij", left.view(float), right.view(float))
-    return result
+    return np.einsum("pil,pjl->pij", left.view(float), right.view(float))
 
 
 class _Dense:
@@ -160,8 +159,7 @@ class QuadraticForm:
         total = np.empty((len(s), count, count))
         for some in blocks(len(s), n * self._quantizer.steps, 1 << 15):
             total[some] = self._each(np.ascontiguousarray(g[some]), s[some], np.tile(sigma, halves))
-        result: Real = total.reshape(points, snapshots, count, count).sum(axis=1)
-        return result
+        return total.reshape(points, snapshots, count, count).sum(axis=1)
 
     def _each(self, g: Real, s: Real, sigma: Real) -> Real:
         """Return the form for each snapshot, given with its parts side by side."""

@@ -47,8 +47,7 @@ def sign_covariance(h: Real, k: Real, r: Real) -> Real:
         np.exp(term, out=term)
         term *= weight / np.cosh(node * end)
         total += term
-    result: Real = (2 / np.pi) * end * np.exp(minus_a + minus_b) * total
-    return result
+    return (2 / np.pi) * end * np.exp(minus_a + minus_b) * total
 
 
 def sign_hermite(h: Real) -> Iterator[Real]:

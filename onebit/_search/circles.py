@@ -11,17 +11,10 @@ An ambiguous model is left to prefer the interval's middle, so that a line faces
 
 import numpy as np
 
-from .._support.arrays import Array, Index, Mask, Real, blocks
+from .._support.arrays import Array, Index, Mask, Real, blocks, row_maxima
 from .fits import Searchable
 
 _FEW = 8  # peaks in a row whose phases are compared; a flat correlator has thousands
-
-
-def _behind(rows: Index, score: Real, doubt: float) -> Mask:
-    """Mark the scores that are clearly below their row's best."""
-    best = np.full(rows.max(initial=0) + 1, -np.inf)
-    np.maximum.at(best, rows, score)
-    return score < best[rows] - doubt
 
 
 def _arcs(rows: Index, turns: Real) -> Real:
@@ -42,8 +35,7 @@ def _leads(model: Searchable, z: Array, rows: Index, u: Real) -> Real:
         c[some] = np.vecdot(model.steering(u[some])[:, None], z[rows[some]])
     c /= np.maximum(np.abs(c).max(axis=1, keepdims=True, initial=0), 1e-300)
     _, first, row = np.unique(rows, return_index=True, return_inverse=True)
-    leads: Real = np.sin(np.angle(np.vecdot(c[first[row]], c)))
-    return leads
+    return np.sin(np.angle(np.vecdot(c[first[row]], c)))
 
 
 def passed_over(model: Searchable, step: float, z: Array, rows: Index, u: Real) -> Mask:
@@ -53,9 +45,11 @@ def passed_over(model: Searchable, step: float, z: Array, rows: Index, u: Real) 
     """
     if not model.is_periodic or model.ambiguous or not rows.size:
         return np.zeros(rows.size, bool)
-    aside = _behind(rows, _arcs(rows, u / model.u_period % 1), 1e-3 * step / model.u_period)
+    arcs = _arcs(rows, u / model.u_period % 1)
+    aside = arcs < row_maxima(rows, arcs) - 1e-3 * step / model.u_period
     left = np.bincount(rows, ~aside)[rows]
     i = np.flatnonzero(~aside & (left > 1) & (left <= _FEW))
     beside = u[i] + 0.382 * step  # on the peaks themselves, symmetry can make the phases equal
-    aside[i] = _behind(rows[i], _leads(model, z, rows[i], beside), 1e-4)
+    leads = _leads(model, z, rows[i], beside)
+    aside[i] = leads < row_maxima(rows[i], leads) - 1e-4
     return aside

@@ -87,6 +87,9 @@ class FourierGrid(_ExponentialGrid):
             spacing = lattice.spacing
         self._x, self._half_span = line.centred, line.span / 2
         self._slots = np.rint((self._x + self._half_span) / spacing).astype(np.intp)
+        strides = set(np.unique(np.diff(self._slots)))
+        # Samples that fill the slots in turn, either way, can be copied there as a block.
+        self._in_turn = np.s_[:: strides.pop()] if strides in ({1}, {-1}) else None
         moved = self._x + self._half_span - self._slots * spacing
         self._moved, self._angle = float(np.abs(moved).max()), np.pi * width * moved
         self._largest_angle = np.pi * width * self._moved
@@ -106,33 +109,39 @@ class FourierGrid(_ExponentialGrid):
 
     def _series(self, z: Array, dtype: type, tolerance: float) -> Iterator[Array]:
         """Yield each term's FFT, over one whole period."""
-        places = (self._length * np.arange(len(z))[:, None] + self._slots).ravel()
-        weighted = z * self._turn
+        weighted: Array = (z * self._turn).astype(dtype, copy=False)
         for m in range(self._orders(tolerance)):
             if m:
                 weighted *= -1j / m * self._angle
             padded: Array = np.zeros((len(z), self._length), dtype)
-            np.add.at(padded.ravel(), places, weighted.astype(dtype).ravel())
+            if self._in_turn:
+                padded[:, : z.shape[1]] = weighted[:, self._in_turn]
+            else:
+                places = self._length * np.arange(len(z))[:, None] + self._slots
+                np.add.at(padded.ravel(), places.ravel(), weighted.ravel())
             yield fft.fft(padded, overwrite_x=True)
 
     def _place(self, cells: Index | slice) -> Real:
         """The series' variable, which runs from -1 to 1 across the interval."""
-        place: Real = 2 * (self.u[cells] - self.u[0]) / (self.u[-1] - self.u[0]) - 1
-        return place
+        return 2 * (self.u[cells] - self.u[0]) / (self.u[-1] - self.u[0]) - 1
 
     def survey(self, z: Array) -> Survey:
         """Correlate each row of z with every grid point."""
         bins, place = np.arange(self.u.size), self._place(slice(None)).astype(np.float32)
-        c, top = np.zeros((len(z), bins.size), np.complex64), np.full(len(z), SINGLE)
-        for m, period in enumerate(self._series(z, np.complex64, SINGLE / 10)):
+        series = self._series(z, np.complex64, SINGLE / 10)
+        size = np.abs(first := next(series))
+        top, height, c = SINGLE + size.max(axis=1), size.take(bins, axis=1, mode="wrap"), None
+        for m, period in enumerate(series, start=1):
+            c = first.take(bins, axis=1, mode="wrap") if c is None else c
             c += period.take(bins, axis=1, mode="wrap") * place**m
             top += np.abs(period).max(axis=1)
-        c[:, -1] = np.einsum("rn,n->r", z, self._at_high)  # not an FFT bin
+        height = height if c is None else np.abs(c)
+        height[:, -1] = np.abs(z @ self._at_high)  # not an FFT bin
         # Bernstein's inequality bounds each term's curvature by its height over a period.
         reach, growth = 2 * np.pi * (self._half_span + self._moved), math.exp(self._largest_angle)
         from_lattice = reach**2 * top / (1 - (reach * self.step / 2) ** 2 / 2)
         from_moving = 2 * np.pi * self._moved * (2 * reach + 2 * np.pi * self._moved) * growth
-        return Survey(np.abs(c).T, SINGLE * growth, from_lattice + from_moving)
+        return Survey(height.T, SINGLE * growth, from_lattice + from_moving)
 
     def at_nodes(self, z: Complex, cells: Index, rows: Index) -> Complex:
         """Return c at the interpolation nodes of each cell, with shape (nodes, cells)."""
@@ -165,11 +174,12 @@ class FourierGrid(_ExponentialGrid):
             taylor[:, direct] = 0
         for samples in blocks(angle.size, 1, 1 << 13):
             powers, x = _powers(angle[samples]), self._x[samples]
-            for some in blocks(direct.size, x.size):
+            for some in blocks(direct.size, x.size, 1 << 14):
                 i = direct[some]
                 distinct, which = np.unique(cells[i], return_inverse=True)
-                turned = z[rows[i], samples] * phasor(-self.u[distinct, None] * x)[which]
-                taylor[:, i] += powers @ turned.real.T + 1j * (powers @ turned.imag.T)
+                turned = phasor(-self.u[distinct, None] * x).take(which, axis=0)
+                turned *= z[:, samples].take(rows[i], axis=0)
+                taylor[:, i] += powers @ turned.T
         return taylor
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._support.arrays import Index, Mask, Real
+from .._support.arrays import Index, Mask, Real, row_maxima
 
 # Takes points (P, D) and the start that each came from. Returns costs, gradients and Hessians.
 Cost = Callable[[Real, Index], tuple[Real, Real, Real]]
@@ -60,9 +60,8 @@ def descend(
         polished = i[last & (np.abs(step[i]).max(axis=1) < 1e-4)]
         point[polished] = np.clip(point[polished] + step[polished], box.low, box.high)
         if rivals is not None:
-            lowest = np.full(rivals.max(initial=0) + 1, np.inf)
-            np.minimum.at(lowest, rivals, cost)
-            last |= bowl[i] & (cost[i] - 2 * promised > lowest[rivals[i]] + 1e-6)
+            lowest = -row_maxima(rivals, -cost)
+            last |= bowl[i] & (cost[i] - 2 * promised > lowest[i] + 1e-6)
         i = i[~last]
         if not i.size:
             break

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from .._support.arrays import EPS, Array, Mask, Real, blocks
+from .._support.arrays import EPS, Array, Mask, Real, blocks, highest, row_maxima
 from .circles import passed_over
 from .fits import Fits, Searchable, Ties, stacked, stacked_ties
 from .grids import Grid
@@ -25,8 +25,7 @@ def _of_moderate_size(z: Array) -> Array:
     if (np.isfinite(energy) & (energy > 0)).all():
         return z
     exponent = np.frexp(np.abs(flat).max(axis=1, keepdims=True))[1]
-    scaled: Array = np.ldexp(flat, -exponent).view(z.dtype).reshape(z.shape)
-    return scaled
+    return np.ldexp(flat, -exponent).view(z.dtype).reshape(z.shape)
 
 
 def compressed(z: Array) -> Array:
@@ -43,8 +42,7 @@ def compressed(z: Array) -> Array:
     diagonal = np.einsum("rnn->rn", covariance)
     power = diagonal.real.sum(axis=1, keepdims=True)
     diagonal += 4 * EPS * (z.shape[2] + math.sqrt(z.shape[1])) * np.where(power > 0, power, 1)
-    result: Array = np.ascontiguousarray(np.linalg.cholesky(covariance).mT)
-    return result
+    return np.ascontiguousarray(np.linalg.cholesky(covariance).mT)
 
 
 class PeakSearch:
@@ -70,9 +68,7 @@ class PeakSearch:
         model, grid = self._model, self.grid
         terms = np.ascontiguousarray(model.correlator_terms(z), dtype=complex)
         rows, u, power = (np.concatenate(a) for a in zip(*grid.maxima(terms), strict=True))
-        top = np.zeros(len(z))
-        np.maximum.at(top, rows, power)
-        level = np.flatnonzero(power >= top[rows] * (1 - grid.tie))
+        level = power >= row_maxima(rows, power) * (1 - grid.tie)
         rows, u = rows[level], u[level]
         best = np.empty(len(z))
         best[rows] = u
@@ -86,8 +82,7 @@ class PeakSearch:
         if not is_given:
             kept = ~passed_over(model, grid.step, z, rows, u)
             rows, u = rows[kept], u[kept]
-        order = np.lexsort((self.distance(u, near[rows], 1e-7), rows))
-        first = order[np.unique(rows[order], return_index=True)[1]]
+        first = highest(rows, -self.distance(u, near[rows], 1e-7))
         best[rows[first]] = u[first]
         return best, tied, ties
 
@@ -113,7 +108,7 @@ class PeakSearch:
         u, tied = np.empty(len(z)), np.empty(len(z), bool)
         found, sizes = [Ties.none()], [0]
         with np.errstate(under="ignore"):
-            for some in blocks(len(z), grid.width * z.shape[1], 1 << 17):
+            for some in blocks(len(z), grid.width * z.shape[1], 1 << 18):
                 u[some], tied[some], ties = self._choose(z[some], near[some], is_given)
                 found.append(ties)
                 sizes.append(some.stop - some.start)
@@ -139,8 +134,7 @@ class PeakSearch:
     def as_start(self, u: Real) -> Real:
         """Move u off any point at which symmetry would hold a climb."""
         inward = np.where(u < self.grid.u.mean(), 0.25, -0.25) * self.grid.step
-        result: Real = u + inward * self._model.singular_at(u)
-        return result
+        return u + inward * self._model.singular_at(u)
 
     @property
     def starting_points(self) -> Real:
@@ -149,5 +143,4 @@ class PeakSearch:
 
     def heights(self, z: Array) -> Real:
         """Return the correlator's magnitude on the grid, roughly, as (rows, grid points)."""
-        result: Real = self.grid.survey(self._model.correlator_terms(z)).height.T.astype(float)
-        return result
+        return self.grid.survey(self._model.correlator_terms(z)).height.T.astype(float)

@@ -39,14 +39,12 @@ _HALVES = [
 
 def interpolator(places: Real) -> Real:
     """Return the matrix that takes values at the `NODES` to values at other places."""
-    result: Real = chebyshev.chebvander(places, _SIZE - 1) @ _TO_CHEBYSHEV
-    return result
+    return chebyshev.chebvander(places, _SIZE - 1) @ _TO_CHEBYSHEV
 
 
 def tail(values: Real) -> Real:
     """Estimate how far the polynomial through each column is from the function behind it."""
-    result: Real = np.abs(_TO_CHEBYSHEV[-2:] @ values).max(axis=0)
-    return result
+    return np.abs(_TO_CHEBYSHEV[-2:] @ values).max(axis=0)
 
 
 def _horner(coefficients: Real, t: Real) -> Real:

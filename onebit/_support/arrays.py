@@ -24,11 +24,24 @@ def blocks(count: int, width: int = 1, budget: int = 1 << 16) -> Iterator[slice]
         yield slice(start, min(start + rows, count))
 
 
+def highest(rows: Index, score: Array) -> Index:
+    """Return, for each value in `rows`, the place of its highest score; of equals, the first."""
+    order = np.lexsort((-score, rows))
+    return order[np.unique(rows[order], return_index=True)[1]]
+
+
+def row_maxima(rows: Index, score: Real) -> Real:
+    """Return, for each score, the highest one in its row."""
+    best = np.full(rows.max(initial=0) + 1, -np.inf)
+    np.maximum.at(best, rows, score)
+    return best[rows]
+
+
 def parts(values: Array) -> Real:
     """Stack real and imaginary parts: (..., N) becomes (..., 2, N), or (..., 1, N) if real."""
     if not np.iscomplexobj(values):
         return values[..., None, :]
-    return np.stack([values.real, values.imag], axis=-2)
+    return np.concatenate([values.real[..., None, :], values.imag[..., None, :]], axis=-2)
 
 
 def joined(stacked: Real) -> Array:
@@ -45,8 +58,7 @@ def shaped(values: Array, shape: tuple[int, ...]) -> Any:
 
 def phasor(cycles: Array) -> Complex:
     """exp(j 2 pi cycles), with whole turns removed before they can cost accuracy."""
-    turned: Complex = np.exp(2j * np.pi * (cycles - np.rint(cycles)))
-    return turned
+    return np.exp(2j * np.pi * (cycles - np.rint(cycles)))
 
 
 def definite_inverse(matrix: Real, size: Real) -> tuple[Real, Mask]:

@@ -41,7 +41,7 @@ class Forecast(NamedTuple):
     chance: Real
 
 
-def root_mean(count: Real, squares: Real, fourths: Real) -> tuple[Real, Real, Real]:
+def root_mean(count: Real, squares: Real, fourths: Real) -> Real:
     """Return an RMSE and the ends of its 95% interval from sums of the errors' powers."""
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         rmse = np.sqrt(squares / count)
@@ -50,7 +50,7 @@ def root_mean(count: Real, squares: Real, fourths: Real) -> tuple[Real, Real, Re
         factor = np.exp(special.stdtrit(count - 1, 0.975) * error / 2)
         low = np.where(count == 1, 0, rmse / factor)
         high = np.where(count == 1, np.inf, rmse * factor)
-    return rmse, low, high
+    return np.array([rmse, low, high])
 
 
 def _unseen(forecast: Forecast, trials: float) -> float:
@@ -84,5 +84,4 @@ def covers(sums: Sums, forecasts: Iterable[Forecast], resolution: float) -> Mask
         gaussian = (_EVENTS * third**2 < trials * second**3) | (second < 1e-8)
         standard_error = mean * np.sqrt(second / trials)
     harmless = unseen <= _HARMLESS * standard_error + 1e-9 * mean + resolution**2
-    trusted: Mask = gaussian & harmless & (trials >= _FEWEST_TRIALS)
-    return trusted
+    return gaussian & harmless & (trials >= _FEWEST_TRIALS)

@@ -46,14 +46,12 @@ def real(name: str, value: object, limit: int = limits.VALUES) -> Real:
     array = numeric(name, value, limit)
     if array.dtype.kind == "c":
         raise TypeError(f"{name}={reprlib.repr(value)} is complex; pass real numbers")
-    result: Real = frozen(array, float)
-    return result
+    return frozen(array, float)
 
 
 def complex_(name: str, value: object, limit: int = limits.VALUES) -> Complex:
     """Return a read-only array of finite complex numbers."""
-    result: Complex = frozen(numeric(name, value, limit), complex)
-    return result
+    return frozen(numeric(name, value, limit), complex)
 
 
 def vector(name: str, value: object) -> Real:

@@ -9,7 +9,7 @@ from scipy import ndimage
 from .._compatible import checked_parts
 from .._search.circles import passed_over
 from .._support import limits, validate
-from .._support.arrays import TINY, Array, Mask, Real, blocks, shaped
+from .._support.arrays import TINY, Array, Mask, Real, blocks, highest, row_maxima, shaped
 from ..estimation import checked_samples
 from ..models.base import BaseModel, warn_if_ambiguous
 from ..noise import Noise
@@ -92,15 +92,12 @@ def _maximise(model: BaseModel, z: Array, sigma: Real, offset: Real, cap: float)
     for end in grid.interval:  # near endfire, a rounding error in u is a large one in φ
         found[np.abs(found - end) <= 1e-8 * grid.step + grid.resolution] = end
 
-    best = np.full(len(z), np.inf)
-    np.minimum.at(best, rows, cost)
-    beaten = cost > best[rows] + _TIE * (1 + np.abs(best[rows]))
+    best = -row_maxima(rows, -cost)
+    beaten = cost > best + _TIE * (1 + np.abs(best))
     beaten[~beaten] = passed_over(model, grid.step, z[:, None], rows[~beaten], found[~beaten])
     away = model.peak_search.distance(found, np.full(rows.size, sum(model.interval) / 2), 1e-4)
-    order = np.lexsort((away, beaten, rows))
-    return model.wrapped_phi(
-        model.from_u(found[order[np.unique(rows[order], return_index=True)[1]]])
-    )
+    chosen = highest(rows, np.where(beaten, -np.inf, -away))
+    return model.wrapped_phi(model.from_u(found[chosen]))
 
 
 def _require_signs(model: BaseModel, z: Array) -> None:
@@ -200,5 +197,4 @@ def estimate_aware(
             signs: Array = np.ascontiguousarray(rows[some], dtype=kind)
             phi[some] = _maximise(model, signs, sigma, levels, cap_db * math.log(10) / 20)
     warn_if_ambiguous(model)
-    result: Real = shaped(phi, z.shape[:-1])
-    return result
+    return shaped(phi, z.shape[:-1])

@@ -29,8 +29,7 @@ class Signs(NamedTuple):
 
 def mills(margin: Real) -> Real:
     """Return the derivative of log Φ."""
-    result: Real = math.sqrt(2 / np.pi) / special.erfcx(-margin / math.sqrt(2))
-    return result
+    return math.sqrt(2 / np.pi) / special.erfcx(-margin / math.sqrt(2))
 
 
 def _cost(

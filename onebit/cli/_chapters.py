@@ -8,15 +8,6 @@ from typing import Any, NamedTuple
 
 from ..parameters import ParameterError, Settings, describe, suggest
 
-# The order of _toc.yml, which a wheel does not carry. A test holds the two together.
-_READING_ORDER = (
-    *("quickstart", "model", "moments", "pseudo-true", "mcrb", "oversampling", "complexity"),
-    *("doa", "frequency", "claims"),
-    *("receivers", "snapshots", "interference", "recording"),
-    *("quantizers", "sampling", "outliers", "aware-estimation"),
-    "performance",
-)
-
 
 class ChapterFailed(RuntimeError):
     """A chapter started and did not finish."""
@@ -84,9 +75,7 @@ def every() -> list[Chapter]:
     """Return the chapters in reading order, from the wheel or else from a checkout."""
     package = Path(__file__).parents[1]
     folder = package / "chapters" if (package / "chapters").is_dir() else package.parent / "book"
-    chapters = [Chapter(path) for path in sorted(folder.glob("[0-9][0-9]-*.ipynb"))]
-    place = {name: index for index, name in enumerate(_READING_ORDER)}
-    return sorted(chapters, key=lambda chapter: place.get(chapter.name, len(place)))
+    return [Chapter(path) for path in sorted(folder.glob("[0-9][0-9]-*.ipynb"))]
 
 
 def find(name: str) -> Chapter:

@@ -42,8 +42,7 @@ def subplots(rows: int = 1, columns: int = 1, *, height: float = 3.9, **options:
 
 def decibels(amplitude: ArrayLike) -> Real:
     """Return 20 log10 of the magnitude, without a warning at 0."""
-    result: Real = 20 * np.log10(np.maximum(np.abs(amplitude), TINY))
-    return result
+    return 20 * np.log10(np.maximum(np.abs(amplitude), TINY))
 
 
 def plot_interval(

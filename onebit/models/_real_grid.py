@@ -49,8 +49,7 @@ class Image:
             turns = np.rint(2 * u * lattice.spacing)
             rest = 2 * u * lattice.spacing - turns
             sign = 1 - 2 * (turns * (line.n - 1) % 2) + 0j
-            result: Complex = sign * np.sinc(line.n * rest) / np.sinc(rest)
-            return result
+            return sign * np.sinc(line.n * rest) / np.sinc(rest)
         total = correlate(self.doubled, np.ones((1, line.n)), 2 * u.ravel())
         return total.conj().reshape(u.shape) / line.n
 
@@ -152,10 +151,9 @@ class RealGrid(Grid):
         rho, room = (values[np.arange(best.size), best] for values in (rho, room))
         room = np.maximum(room, EPS)
         c, power = c.swapaxes(0, 1).copy(), np.empty((rho.shape[1], which.size))
-        moved = (best > 0) | (scale < 1)
-        for piece in np.flatnonzero(moved):
-            move = polynomials.interpolator(offset[first[piece]] + places[best[piece]])
-            c[which == piece] = np.tensordot(c[which == piece], move, (1, 1)).mT
+        moves = polynomials.interpolator(offset[first, None] + places[best])
+        for piece in np.flatnonzero((best > 0) | (scale < 1)):
+            c[which == piece] = moves[piece] @ c[which == piece]
         for some in blocks(which.size, c[0].size, 1 << 14):
             total = np.einsum("pns,pns->pn", c[some].view(float), c[some].view(float))
             square = np.einsum("pns,pns->pn", c[some], c[some])

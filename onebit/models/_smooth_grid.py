@@ -54,8 +54,7 @@ class SmoothGrid(Grid):
         self._table = self._conjugates(self._nodes) if self._nodes.size * n <= _TABLE else None
 
     def _conjugates(self, u: Real) -> Complex:
-        result: Complex = self._vectors(u, 0)[0].conj() * math.sqrt(self._n)
-        return result
+        return self._vectors(u, 0)[0].conj() * math.sqrt(self._n)
 
     def survey(self, z: Array) -> Survey:
         """Correlate each row of z with every grid point."""

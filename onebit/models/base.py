@@ -37,9 +37,10 @@ class BaseModel(ABC):
 
     # The steering vectors
 
-    @abstractmethod
     def steering(self, phi: ArrayLike) -> Complex:
         """Return the unit-norm steering vectors, with shape ``phi.shape + (N,)``."""
+        u = self.to_u(self._finite(phi))
+        return self.steering_derivatives(u, 0)[0] * phasor(self.common_phase(u)[0])[..., None]
 
     @abstractmethod
     def steering_derivatives(self, u: Real, order: int) -> Complex:
@@ -52,6 +53,11 @@ class BaseModel(ABC):
     def common_phase(self, u: Real) -> tuple[Real, Real]:
         """Return the phase that `steering_derivatives` leaves out, in cycles, and its slope."""
         return np.zeros(u.shape), np.zeros(u.shape)
+
+    def pace(self, u: Real) -> Real:
+        """Return how fast the steering vector turns with u, apart from its common phase."""
+        b, slope = self.steering_derivatives(u, 1)
+        return np.linalg.norm(slope - np.vecdot(b, slope)[..., None] * b, axis=-1)
 
     def observed(self, x: Complex) -> Array:
         """Return what the receiver samples of complex voltages: all, or √2 times the real part."""
@@ -173,8 +179,7 @@ class BaseModel(ABC):
                 f"{name}={outside[0]:.10g} is outside [{low:.10g}, {high:.10g}]; "
                 f"{self._cure(outside[0])}"
             )
-        inside: Real = validate.frozen(self.wrapped_phi(values), float)
-        return inside
+        return validate.frozen(self.wrapped_phi(values), float)
 
     # Where a correlator peaks
 

@@ -72,12 +72,6 @@ class Delay(BaseModel):
         """Sample times in seconds."""
         return np.arange(self.n) / self.rate
 
-    def steering(self, phi: ArrayLike) -> Complex:
-        """Return the unit-norm steering vectors, with shape ``phi.shape + (N,)``."""
-        u = self._finite(phi)
-        result: Complex = self.steering_derivatives(u, 0)[0]
-        return result * phasor(self.common_phase(u)[0])[..., None]
-
     def steering_derivatives(self, u: Real, order: int) -> Complex:
         """Return the shifted waveforms, less the phase of the band's centre, and derivatives."""
         x = self._line.centred
@@ -85,8 +79,7 @@ class Delay(BaseModel):
         spectra = np.zeros((order + 1, *u.shape, self.n), complex)
         for k in range(order + 1):
             spectra[k][..., self._bins] = shifted * (2j * np.pi * x) ** k
-        result: Complex = fft.ifft(spectra, norm="ortho", overwrite_x=True)
-        return result
+        return fft.ifft(spectra, norm="ortho", overwrite_x=True)
 
     def common_phase(self, u: Real) -> tuple[Real, Real]:
         """Return the phase of the band's centre, in cycles, and its slope."""
@@ -95,8 +88,7 @@ class Delay(BaseModel):
     def correlator_terms(self, z: Array) -> Complex:
         """Return the samples' spectrum, through the matched filter."""
         spectra = fft.fft(np.asarray(z, complex), norm="ortho")
-        result: Complex = spectra[..., self._bins] * self._spectrum.conj()
-        return result
+        return spectra[..., self._bins] * self._spectrum.conj()
 
     def correlator(self, z: Array, phi: Real) -> Complex:
         """Return aᴴ(φ) z for each row of z and each φ of a flat array, as (rows, phi.size)."""

@@ -68,12 +68,6 @@ class PlanarArray(SmoothModel):
         self._centre = complex(points.mean())
         self._points = np.asarray(points - self._centre, complex)
 
-    def steering(self, phi: ArrayLike) -> Complex:
-        """Return the unit-norm steering vectors, with shape ``phi.shape + (N,)``."""
-        u = self._finite(phi)
-        result: Complex = self.steering_derivatives(u, 0)[0]
-        return result * phasor(self.common_phase(u)[0])[..., None]
-
     def steering_derivatives(self, u: Real, order: int) -> Complex:
         """Return the steering vectors about the sensors' centre, and their derivatives."""
         turned = np.exp(-1j * u)[..., None] * self._points
@@ -129,8 +123,7 @@ class PlanarArray(SmoothModel):
         if not g.size:
             return np.zeros(0)
         side = 1j * np.sqrt(1 / abs(g[0]) ** 2 - 1 / 4)
-        bearings: Real = np.angle(g[0] * (side + np.array([-0.5, 0.5])))
-        return bearings
+        return np.angle(g[0] * (side + np.array([-0.5, 0.5])))
 
     @property
     def ambiguous(self) -> bool:

@@ -53,8 +53,7 @@ class RealTone(Tone):
     def singular_at(self, u: Real) -> Mask:
         """Mark 0 Hz and the multiples of half the sample rate."""
         rounding = 1e-9 / np.ptp(self.times) + 8 * EPS * np.abs(u)
-        result: Mask = np.abs(u - self._image.nearest_point(u)) <= rounding
-        return result
+        return np.abs(u - self._image.nearest_point(u)) <= rounding
 
     def fit_correlator(self, z: Array, phi: Real) -> Complex:
         """Return the correlator on an orthonormal basis of each frequency's cosine and sine."""
@@ -66,8 +65,7 @@ class RealTone(Tone):
         along = 1 / np.sqrt(1 + np.abs(rho))
         across = 1 / np.sqrt(np.maximum(1 - np.abs(rho), EPS))
         image = np.exp(-1j * np.angle(rho)) * c.conj()
-        result: Complex = along * (c + image) / 2 + across * (c - image) / 2
-        return result
+        return along * (c + image) / 2 + across * (c - image) / 2
 
     def _search_grid(self) -> Grid:
         return RealGrid(self._checked_exponentials, self._image)

@@ -41,8 +41,7 @@ class SmoothModel(BaseModel):
 
         def falling(distance: Real) -> Mask:
             c, slope = np.vecdot(self.steering_derivatives(start + way * distance, 1), source)
-            result: Mask = (c.conj() * slope).real * way < 0
-            return result
+            return (c.conj() * slope).real * way < 0
 
         stride = self.peak_search.grid.step / 2
         near, far = np.zeros(start.size), np.minimum(stride, room)

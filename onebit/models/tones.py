@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from .._support import validate
 from .._support.arrays import Real
 from .._support.lazy import loader
+from .base import BaseModel
 from .exponential import Model, centred_indices
 
 
@@ -49,17 +50,7 @@ class Tone(Model):
         """The search interval in Hz."""
         return self.interval
 
-    def to_u(self, phi: Real) -> Real:
-        """Return the frequency itself."""
-        return phi
-
-    def from_u(self, u: Real) -> Real:
-        """Return the frequency itself."""
-        return u
-
-    def slope(self, phi: Real) -> Real:
-        """Return ones."""
-        return np.ones_like(phi)
+    to_u, from_u, slope = BaseModel.to_u, BaseModel.from_u, BaseModel.slope  # u is the frequency
 
     def _cure(self, phi: float) -> str:
         return "pass a frequency in Hz inside the band, or widen the band"

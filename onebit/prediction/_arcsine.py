@@ -35,14 +35,12 @@ def _converted(quantizer: CheckedConverter, first: Real, second: Real, r: Real) 
 
 
 def _by_matrix(r: Real, w: Real) -> Real:
-    result: Real = np.vecdot(w @ r, w)
-    return result
+    return np.vecdot(w @ r, w)
 
 
 def _by_spectrum(spectrum: Real, n: int, w: Real) -> Real:
     joined: Real | Complex = w if w.shape[1] == n else w[:, :n] + 1j * w[:, n:]
-    result: Real = np.abs(fft.fft(joined, spectrum.size)) ** 2 @ spectrum / spectrum.size
-    return result
+    return np.abs(fft.fft(joined, spectrum.size)) ** 2 @ spectrum / spectrum.size
 
 
 def output_correlation(

@@ -55,8 +55,7 @@ def thresholds_of(converter: CheckedConverter) -> Real | None:
     """
 
     def value(rank: Array) -> Real:
-        result: Real = np.sign(rank) * np.abs(rank).view(float)
-        return result
+        return np.sign(rank) * np.abs(rank).view(float)
 
     high = np.array([_FAR]).view(np.int64)
     low = -high
@@ -75,8 +74,7 @@ def cell_chances(thresholds: Real, s: Real, sigma: Real) -> Real:
     """Return the chance that each input falls between each pair of thresholds."""
     edges = (np.concatenate([[-np.inf], thresholds, [np.inf]]) - s[:, None]) / sigma[:, None]
     from_below, from_above = np.diff(special.ndtr(edges)), -np.diff(special.ndtr(-edges))
-    chances: Real = np.where(edges[:, :-1] > 0, from_above, from_below)  # exact in either tail
-    return chances
+    return np.where(edges[:, :-1] > 0, from_above, from_below)  # exact in either tail
 
 
 def likeliest_patterns(chances: Real, count: int) -> Listed:

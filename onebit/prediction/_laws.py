@@ -53,8 +53,7 @@ class Law(NamedTuple):
 
 
 def _mean(values: Real, chance: Real) -> Real:
-    result: Real = np.vecdot(chance.T, values.T)
-    return result
+    return np.vecdot(chance.T, values.T)
 
 
 class Scorer:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._errors import short_way
-from .._support.arrays import TINY, Array, Complex, Index, Mask, Real, blocks
+from .._support.arrays import TINY, Array, Complex, Index, Mask, Real, blocks, highest
 from ..models import BaseModel
 
 CELL = math.pi / math.sqrt(3)  # of arc length: from a uniform array's peak to its first null
@@ -40,17 +40,9 @@ class Lobes:
         self._kept = np.flatnonzero(central & distinct)
         self.u = grid.u[self._kept]
         edges = np.concatenate([self.u[:1], (self.u[1:] + self.u[:-1]) / 2, self.u[-1:]])
-        self.length = np.diff(edges) * self._speed()  # of the arc that each grid point covers
-
-    def _speed(self) -> Real:
-        """Return how fast the steering vector turns at each grid point, its phase aside."""
         places = self.middle + self.half * np.linspace(-1, 1, _PROBES)
-        speed = np.empty(_PROBES)
-        for some in blocks(_PROBES, self._model.n):
-            b, slope = self._model.steering_derivatives(places[some], 1)
-            square = np.vecdot(slope, slope).real - np.abs(np.vecdot(b, slope)) ** 2
-            speed[some] = np.sqrt(np.maximum(square, 0))
-        return np.interp(self.u, places, speed)
+        pace = np.concatenate([model.pace(places[some]) for some in blocks(_PROBES, model.n)])
+        self.length = np.diff(edges) * np.interp(self.u, places, pace)  # of each point's arc
 
     def fold(self, u: Real) -> Real:
         """Return the estimate when the correlator peaks at u: an alias, or the nearer end."""
@@ -80,15 +72,13 @@ class Lobes:
             part / np.maximum(np.linalg.norm(part, axis=-1, keepdims=True), 1e-9)
             for part in (b.real, b.imag)
         )
-        result: Complex = cosine + 1j * sine
-        return result
+        return cosine + 1j * sine
 
     def overlap(self, first: Real, second: Real) -> Real:
         """Return how nearly the beams at two places have one magnitude, from 0 to 1."""
         one, other = self.beams(first), self.beams(second)
         same, mirrored = np.abs(np.vecdot(one, other)), np.abs(np.vecdot(one.conj(), other))
-        result: Real = np.maximum(same, mirrored) / np.vecdot(one, one).real
-        return result
+        return np.maximum(same, mirrored) / np.vecdot(one, one).real
 
     def are_twins(self, u: Real) -> Mask:
         """Mark the places that the estimator passes over for another with the same beam."""
@@ -104,10 +94,10 @@ class Lobes:
         if self.closed and label[-1] > 0 and not (rising[1] and not rising[-2]):
             arc[label == label[-1]] -= arc[-1]  # one lobe lies across the seam
             label[label == label[-1]] = 0
-        pieces = np.rint((arc - arc[tops_of(label, height)][label]) / _LONGEST).astype(np.intp)
+        pieces = np.rint((arc - arc[highest(label, height)][label]) / _LONGEST).astype(np.intp)
         pieces -= pieces.min()
         label = np.unique(label * (pieces.max() + 1) + pieces, return_inverse=True)[1]
-        return Cut(label, tops_of(label, height))
+        return Cut(label, highest(label, height))
 
     def ends_reached(self, cut: Cut, peak: int) -> Index:
         """Return the ends that the lobe of grid point `peak` reaches. A circle has its far side."""
@@ -115,8 +105,7 @@ class Lobes:
         if self.closed:
             distance = np.abs(short_way(self._model, self.u - self.u[peak]))
             ends = np.array([distance.argmax()])
-        result: Index = ends[cut.label[ends] == cut.label[peak]]
-        return result
+        return ends[cut.label[ends] == cut.label[peak]]
 
     def set_apart(self, cut: Cut, height: Real, peak: int, places: Index) -> Cut:
         """Make a lobe of each of these grid points whose beam is unlike the main peak's."""
@@ -126,7 +115,7 @@ class Lobes:
         places = places[self.overlap(self.u[[peak]], self.u[places]) < _UNLIKE]
         label = cut.label.copy()
         label[places] = cut.top.size + np.arange(places.size)
-        return Cut(label, tops_of(label, height))
+        return Cut(label, highest(label, height))
 
     def peaks(self, tops: Index, mean: Real) -> Real:
         """Move grid points to the peaks beside them, by a parabola through three beams."""
@@ -140,10 +129,3 @@ class Lobes:
         left, right = power[1] - power[0], power[1] - power[2]
         shift = (left - right) / np.maximum(left + right, 1e-12) / 2
         return self.fold(u + reach * np.clip(shift, -2, 2))
-
-
-def tops_of(label: Index, height: Real) -> Index:
-    """Return the highest point that bears each label."""
-    order = np.lexsort((height, label))
-    result: Index = order[np.cumsum(np.bincount(label)) - 1]
-    return result

@@ -58,8 +58,7 @@ class Outputs:
 
     def along(self, vectors: Real) -> Real:
         """Return the mean power along each of `vectors` (count, outputs)."""
-        result: Real = ((self.mean @ vectors.T) ** 2).sum(axis=0) + vectors**2 @ self.noise
-        return result
+        return ((self.mean @ vectors.T) ** 2).sum(axis=0) + vectors**2 @ self.noise
 
     def power(self, left: Real, right: Real) -> tuple[float, float]:
         """Return the mean and deviation for a symmetric M = leftᵀ right, of (count, outputs)."""

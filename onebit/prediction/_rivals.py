@@ -26,13 +26,13 @@ from scipy import special
 
 from .._errors import short_way
 from .._gaussian.quadratic import QuadraticForm
-from .._support.arrays import TINY, Complex, Index, Real, blocks, parts
+from .._support.arrays import TINY, Complex, Index, Real, blocks, highest, parts
 from ..noise import variances_of
 from ..scenario import Batch, Sweep
 from ..scene._bound import influence
 from ._arcsine import output_correlation
 from ._laws import Estimates
-from ._lobes import Cut, Lobes, tops_of
+from ._lobes import Cut, Lobes
 from ._saddlepoint import Law, output_law, overtaking, tipping
 
 _NODES = np.linspace(-1, 1, 2001)[1::2]  # of the integral across the main lobe
@@ -151,14 +151,13 @@ class Rivals:
         """Return the grid points where the noise is loudest, and their lobes' tops much quieter."""
         if self._loudness is None:
             return np.empty(0, np.intp)
-        spots = tops_of(cut.label, self._loudness)
+        spots = highest(cut.label, self._loudness)
         spots = spots[np.argsort(-self._loudness[spots])[:_SPOTS]]
         there, at_top = (
             np.abs(self._lobes.beams(self._lobes.u[places])) ** 2 @ law.variance
             for places in (spots, cut.top[cut.label[spots]])
         )
-        result: Index = spots[there > _LOUDER * at_top]
-        return result
+        return spots[there > _LOUDER * at_top]
 
     def _noise_in(self, beams: Complex) -> Real:
         """Return the variance of each beam's output, up to a factor."""
@@ -241,8 +240,7 @@ def _tries(exponent: Real, width: Real, height: Real, common: Real) -> Real:
     meeting = 1 - common * (1 - height)
     if_sharp = meeting / np.maximum(height, 1e-12)
     if_flat = 1 + width**2 * exponent * (1 - common) / np.pi
-    result: Real = np.sqrt(np.minimum(if_sharp, if_flat) * meeting)
-    return result
+    return np.sqrt(np.minimum(if_sharp, if_flat) * meeting)
 
 
 def _shares(chance: Real, common: Real, tries: Real) -> tuple[Real, float]:

@@ -110,8 +110,7 @@ def _is_gaussian(point: Batch, law: Law) -> Mask:
     form = QuadraticForm(point.noise, point.quantizer, point.model.n, 1)
     found = steps(point, form, False)
     regular = found.curved & ~(found.tied | found.edge | found.merged)
-    result: Mask = regular & (law.outlier_mse <= law.mse / 10)
-    return result
+    return regular & (law.outlier_mse <= law.mse / 10)
 
 
 def _sampler(scenario: Sweep) -> Callable[[], Sampler]:

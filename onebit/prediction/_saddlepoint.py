@@ -110,8 +110,7 @@ def _floor(g: Real, correlation: Correlation | None) -> Real:
 
 def _upright(beams: Complex, mean: Real) -> Complex:
     """Turn each beam so that its output for `mean` is real and positive."""
-    result: Complex = beams * np.exp(-1j * np.angle((beams * mean).sum(axis=-1, keepdims=True)))
-    return result
+    return beams * np.exp(-1j * np.angle((beams * mean).sum(axis=-1, keepdims=True)))
 
 
 def _crossings(law: Law, main: Complex, turned: Complex, correlation: Correlation | None) -> Real:
@@ -130,8 +129,7 @@ def _crossings(law: Law, main: Complex, turned: Complex, correlation: Correlatio
     rise = jitter * np.exp(-(ratio**2) / 2) / math.sqrt(2 * np.pi) + drift * special.ndtr(ratio)
 
     lift = t * rho_across / rho * (variance @ across**2) / np.maximum(tilted @ along, TINY)
-    result: Real = density * np.maximum(rise, 0) / np.sqrt(1 + lift)
-    return result
+    return density * np.maximum(rise, 0) / np.sqrt(1 + lift)
 
 
 def overtaking(law: Law, main: Complex, rivals: Complex, correlation: Correlation | None) -> Real:
@@ -153,8 +151,7 @@ def overtaking(law: Law, main: Complex, rivals: Complex, correlation: Correlatio
     for some in blocks(nodes.size, main.size, 1 << 14):
         turned = turns[some, None] * rivals[rival[some]]
         rate[some] = _crossings(law, main, turned, correlation)
-    chance: Real = np.minimum((weights * rate.reshape(nodes.shape)).sum(axis=1), 0.5)
-    return chance
+    return np.minimum((weights * rate.reshape(nodes.shape)).sum(axis=1), 0.5)
 
 
 def tipping(law: Law, mains: Complex, rival: Complex, correlation: Correlation | None) -> Real:
@@ -170,5 +167,4 @@ def tipping(law: Law, mains: Complex, rival: Complex, correlation: Correlation |
     by_cumulant = np.sqrt(-2 * np.maximum(cumulant / rho, 10 * _NEGLIGIBLE))
     by_tilt = t * np.sqrt((g * g * variance).sum(axis=1) / rho)
     skew = np.log((by_tilt + 1e-3) / (by_cumulant + 1e-3)) / (by_cumulant + 1e-3)
-    chance: Real = np.minimum(special.ndtr(-by_cumulant - np.clip(skew, -1, 1)), 0.5)
-    return chance
+    return np.minimum(special.ndtr(-by_cumulant - np.clip(skew, -1, 1)), 0.5)

@@ -43,8 +43,7 @@ class _Contests(NamedTuple):
     def chances(self) -> Real:
         """Return the chances that the target and then each rival wins."""
         odds = special.log_ndtr(-self.margin) - special.log_ndtr(self.margin) + np.log(self.lobes)
-        result: Real = special.softmax(np.append(0, odds))
-        return result
+        return special.softmax(np.append(0, odds))
 
 
 class _Point:
@@ -86,8 +85,7 @@ class _Point:
         size = np.sqrt(np.maximum(np.abs(curvature.diagonal()), 1e-100))
         values, vectors = np.linalg.eigh(curvature / np.outer(size, size))
         vectors /= size[:, None]
-        result: Real = (vectors / np.maximum(np.abs(values), 1e-12)) @ vectors.T / self._norm**2
-        return result
+        return (vectors / np.maximum(np.abs(values), 1e-12)) @ vectors.T / self._norm**2
 
     def _local(self, k: int, direction: Real) -> Real:
         """Return the estimates (scores, K) as source k strays.
@@ -97,7 +95,7 @@ class _Point:
         model, target, line = self._model, self._target, direction / direction[k]
         shift, deviation = self._slope(target, direction)
         if deviation < 1e-6 * self._lobes.step:  # nothing bends, and rounding would hide the slope
-            return np.asarray(target + np.outer(shift + deviation * _SCORES, line))
+            return target + np.outer(shift + deviation * _SCORES, line)
         unit = min(deviation, model.lobe_width / _PROBES[-1] / np.abs(line).max())
         endless = self._lobes.closed and np.isfinite(model.u_period)
         low, high = (-np.inf, np.inf) if endless else model.u_interval
@@ -116,7 +114,7 @@ class _Point:
                 scores.append(last := -mean / spread)
         beyond = _SCORES - np.clip(_SCORES, min(scores), max(scores))
         away = np.interp(_SCORES, sorted(scores), sorted(places)) + deviation * beyond
-        return np.asarray(target + np.outer(away, line))
+        return target + np.outer(away, line)
 
     # The rivals
 
@@ -149,8 +147,7 @@ class _Point:
     def _apart(self, u: Real, others: Real) -> Real:
         """Return how far the sources u are from each row of `others`, whatever their order."""
         gaps = np.abs(short_way(self._model, u[:, None] - others[:, None]))
-        result: Real = np.maximum(gaps.min(axis=1), gaps.min(axis=2)).max(axis=1)
-        return result
+        return np.maximum(gaps.min(axis=1), gaps.min(axis=2)).max(axis=1)
 
     def _contest(self, rival: Real) -> float | None:
         """Return a rival's margin, or None if it is the target's twin."""

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from .._compatible import amplitude_for, checked_phase, sweep_shape
 from .._support import limits, validate
-from .._support.arrays import Array, Complex
+from .._support.arrays import Complex
 from ..models.base import BaseModel, require_model
 from ..noise import Noise
 from ..quantizers import Converter
@@ -28,13 +28,11 @@ class Scene(Sweep):
     is paired with the nearest estimate that is left. Equal sources go in the order given.
 
     Args:
-        model: The array or the sample times.
         phi: The true values, with shape ``(..., K)``.
         beta: The complex amplitudes, with shape ``(..., K, L)``. A source may be 0 in some
             snapshots, but not in all.
-        noise: The noise added before the converter.
-        quantizer: The converter.
-        assumed: The model that the estimator believes, if it is not the true one.
+
+    The other arguments are those of `Scenario`.
 
     >>> import onebit as ob
     >>> scene = Scene(ob.ULA(8), phi=[-0.3, 0.4], beta=[[3, 3j, -3], [2, -2, 2j]])
@@ -89,7 +87,6 @@ class Scene(Sweep):
         More snapshots or more sources extend a scene, and leave its start as it was.
 
         Args:
-            model: The array or the sample times.
             phi: The true values, with shape ``(..., K)``.
             snr_db: The mean of abs(β)²/σ² in one snapshot, in dB: one value, or ``(..., K)``.
             snapshots: L.
@@ -97,10 +94,8 @@ class Scene(Sweep):
                 Gaussian amplitudes. Either way each has a phase of its own, drawn evenly.
             phase: If given, each source has this phase in every snapshot instead.
             seed: Chooses the amplitudes. They are independent of any simulation's noise.
-            per_sample: Read `snr_db` as the SNR of one sample.
-            noise: The noise added before the converter.
-            quantizer: The converter.
-            assumed: The model that the estimator believes, if it is not the true one.
+
+        The other arguments are those of `Scenario.from_snr`.
 
         >>> from onebit import ULA
         >>> abs(Scene.from_snr(ULA(8), phi=[-0.3, 0.4], snr_db=[20, 0], snapshots=3).beta)
@@ -127,11 +122,6 @@ class Scene(Sweep):
         return cls(model, phi, beta, noise, quantizer, assumed=assumed)
 
     @property
-    def shape(self) -> tuple[int, ...]:
-        """The shape of the sweep, without the axis of the sources."""
-        return np.broadcast_shapes(self.phi.shape[:-1], self.beta.shape[:-2])
-
-    @property
     def source_axis(self) -> tuple[int, ...]:
         """(K,)."""
         return self.phi.shape[-1:]
@@ -140,11 +130,6 @@ class Scene(Sweep):
     def snapshot_axis(self) -> tuple[int, ...]:
         """(L,)."""
         return self.beta.shape[-1:]
-
-    @property
-    def signal(self) -> Array:
-        """The noiseless samples, with shape ``shape + (L, N)``."""
-        return self.noiseless()
 
 
 def _draw(amplitudes: str, sources: int, snapshots: int, seed: int) -> Complex:

@@ -1,16 +1,13 @@
 """The sandwich (23) for a scene, with its many amplitudes eliminated.
 
-The fit minimises Σ_l ‖z_l - B(u) θ_l‖² over K sources' coordinates u and each snapshot's
-amplitudes θ_l. Everything is written in real numbers, so B has two columns for each
-source, and real samples are no special case. At the fit to the mean, with residuals r_l,
+The fit maximises the power of `_subspace`, so its slope by each u is 0 there. With w the
+vectors that give the amplitudes, θ = wᴴ z, and the residuals r, that slope is
 
-    D_l = ∂(B θ_l)/∂u                     how the signal moves with each source,
-    H_l = Bᵀ D_l - ∂Bᵀ/∂u r_l             the Hessian's block between θ_l and u,
-    X_l = (BᵀB)⁻¹ H_l                     how far the amplitudes give way to a change in u,
-    S = Σ_l D_lᵀ D_l - r_lᵀ ∂D_l/∂u - H_lᵀ X_l    the curvature in u that is then left,
+    2 Re Σ_l conj(θ_l) b'ᴴ r_l,    where b' is the derivative of the source's column.
 
-and a change dz moves u by S⁻¹ Σ_l (D_l - B X_l)ᵀ dz_l. The amplitudes are eliminated
-snapshot by snapshot, so time and memory are linear in the number of snapshots.
+A change dz moves θ by wᴴ dz, and r by the part of dz that the sources cannot explain. The fit
+then moves until the power's curvature has undone that change of slope. Time and memory are
+linear in the number of snapshots.
 """
 
 import numpy as np
@@ -21,6 +18,7 @@ from ..bounds import Steps, steps
 from ..models.base import BaseModel
 from ..scenario import Batch
 from ._batch import SceneBatch
+from ._subspace import RIDGE, columns, explained, gram, inverse
 
 
 @steps.register
@@ -40,8 +38,7 @@ def _steps(batch: SceneBatch, form: QuadraticForm, amplitude: bool) -> Steps:
 def _columns(model: BaseModel, vectors: Complex) -> Real:
     """Turn steering vectors (P, K, N) into the real rows of Bᵀ, (P, 2K, N or 2N)."""
     pairs = np.stack([vectors, 1j * vectors], axis=2).reshape(len(vectors), -1, model.n)
-    result: Real = model.observed(pairs).view(float)
-    return result
+    return model.observed(pairs).view(float)
 
 
 def influence(model: BaseModel, mean: Array, u: Real) -> tuple[Array, Complex, Mask]:
@@ -52,34 +49,22 @@ def influence(model: BaseModel, mean: Array, u: Real) -> tuple[Array, Complex, M
         amplitudes, (P, K, L); and where the fit is curved, without which g means nothing.
     """
     (points, sources), snapshots = u.shape, mean.shape[1]
-    scale = np.maximum(np.abs(mean).max(axis=(1, 2)), TINY)[:, None, None]
-    data = np.ascontiguousarray(mean).view(float) / scale
-    basis, slope, bend = (_columns(model, b) for b in model.steering_derivatives(u, 2))
+    scale = np.maximum(np.abs(mean).max(axis=(1, 2), keepdims=True), TINY)
+    z = mean / scale
+    basis, slope = columns(model, model.steering_derivatives(u, 1))
+    dual = inverse(gram(basis, basis), RIDGE).mT @ basis  # w
+    theta = gram(dual, z)
+    residual = z - theta.mT @ basis
+    unexplained = slope - gram(dual, slope).mT @ basis
 
-    gram, independent = definite_inverse(basis @ basis.mT, np.ones(1))
-    theta = data @ basis.mT @ gram
-    residual = data - theta @ basis
+    pull = theta[..., None] * unexplained[:, :, None]
+    pull += gram(slope, residual)[..., None] * dual[:, :, None]
+    pull = pull.reshape(points, sources, -1, snapshots * model.n).sum(axis=2)
+    size = np.vecdot(theta, theta).real * np.vecdot(slope, slope).real
+    size = np.sqrt(size.reshape(points, sources, -1).sum(axis=2))
+    give, curved = definite_inverse(explained(model, z, u)[2] / -2, size)
+    g = (give / scale @ pull).reshape(points, sources, snapshots, model.n)
 
-    def by_source(values: Real) -> Real:  # (P, L, 2K) becomes (P, K, L, 2)
-        return values.reshape(points, snapshots, sources, 2).swapaxes(1, 2)
-
-    each = np.arange(sources)
-    moved = by_source(theta) @ slope.reshape(points, sources, 2, -1)  # D
-    cross = moved @ basis.mT[:, None]  # H
-    tilt = by_source(residual @ slope.mT)
-    for k in each:
-        cross[:, k, :, 2 * k : 2 * k + 2] -= tilt[:, k]
-    give = cross @ gram[:, None]  # X
-
-    moved = moved.reshape(points, sources, -1)
-    curvature = moved @ moved.mT
-    size = np.sqrt(np.maximum(curvature[:, each, each], TINY))
-    curvature[:, each, each] -= by_source(theta * (residual @ bend.mT)).sum(axis=(2, 3))
-    curvature -= give.reshape(points, sources, -1) @ cross.reshape(points, sources, -1).mT
-    inverse, curved = definite_inverse(curvature, size)
-
-    moved -= (give @ basis[:, None]).reshape(moved.shape)
-    g = (inverse / scale @ moved).reshape(points, sources, snapshots, -1).view(mean.dtype)
+    beta = theta[:, ::2] - 1j * theta[:, 1::2] if model.is_real else theta
     turn = phasor(model.common_phase(u[..., None])[0])  # which b(u) leaves out
-    beta = by_source(theta) @ np.array([1, 1j]) * scale / turn
-    return g, beta, curved & independent
+    return g, beta * scale / turn, curved

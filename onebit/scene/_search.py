@@ -19,7 +19,7 @@ import numpy as np
 from .._search.circles import passed_over
 from .._search.fits import Fits, Ties, stacked
 from .._search.peaks import compressed
-from .._support.arrays import EPS, Array, Index, Mask, Real, blocks, phasor
+from .._support.arrays import EPS, Array, Index, Mask, Real, blocks, highest, phasor
 from ..models.base import BaseModel
 from ._starts import Starts
 from ._subspace import climb, columns, explained, gram
@@ -39,8 +39,7 @@ class _Climbs(NamedTuple):
 
     def best(self) -> Index:
         """Return the place of each row's highest."""
-        order = np.lexsort((-self.power, self.rows))
-        return order[np.unique(self.rows[order], return_index=True)[1]]
+        return highest(self.rows, self.power)
 
     def level(self, doubt: Real | float) -> Mask:
         """Mark those that are as high as their row's highest, to within a fraction."""
@@ -61,8 +60,7 @@ class SourceSearch:
 
     def _apart(self, u: Real, other: Real) -> Real:
         """Return the largest distance between two sorted sets of sources, in grid steps."""
-        result: Real = np.abs(self._model.shortest_way(u - other)).max(axis=-1) / self._grid.step
-        return result
+        return np.abs(self._model.shortest_way(u - other)).max(axis=-1) / self._grid.step
 
     def _climb(self, z: Array, starts: Real, known: Real | None = None) -> _Climbs:
         """Climb from starts (rows, starts, K), but not from one beside an earlier or known one."""
@@ -123,8 +121,7 @@ class SourceSearch:
         overlap = np.abs(gram(b, b)) - np.eye(u.shape[1])
         if self._model.is_real:
             overlap = np.maximum(overlap, np.abs(gram(b.conj(), b)))
-        result: Real = overlap.max(axis=(1, 2))
-        return result
+        return overlap.max(axis=(1, 2))
 
     def _choose(self, z: Array, found: _Climbs, near: Real, is_given: bool) -> tuple[Real, Mask]:
         """Return, of each row's equal fits, the nearest to `near`. Mark the rows with several."""
@@ -136,8 +133,7 @@ class SourceSearch:
             period = self._model.u_period
             centre = np.angle(phasor(u / period).sum(axis=1)) / (2 * np.pi) * period
             spread[passed_over(self._model, self._grid.step, z, rows, centre)] = np.inf
-        order = np.lexsort((spread, rows))
-        best = u[order[np.unique(rows[order], return_index=True)[1]]]
+        best = u[highest(rows, -spread)]
         gaps = np.abs(self._model.shortest_way(u[:, :, None] - best[rows, None])).min(axis=2)
         tied = np.zeros(len(near), bool)
         tied[rows[gaps.max(axis=1) > 0.05 * self._grid.step]] = True

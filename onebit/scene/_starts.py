@@ -90,8 +90,7 @@ class Starts:
 def _own_gram(vectors: Array, points: int) -> Array:
     """Return the Gram matrix of each grid point's own one or two vectors."""
     own = vectors.reshape(len(vectors), points, -1, vectors.shape[-1]).view(float)
-    result: Array = np.einsum("rpan,rpbn->rpab", own, own)
-    return result
+    return np.einsum("rpan,rpbn->rpab", own, own)
 
 
 def _pair_weights(overlaps: Array, points: int) -> Array:

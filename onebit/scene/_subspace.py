@@ -4,8 +4,8 @@ This is variable projection. With the sources' steering vectors as the columns o
 
     θ_l = (BᴴB)⁻¹ Bᴴ z_l,    r_l = z_l - B θ_l,    power = Σ_l z_lᴴ B θ_l.
 
-The derivatives are those of `_bound`, reduced to inner products, since a search needs
-no vector of length N. A complex source has one column, and a real one a cosine and a sine.
+The derivatives are reduced to inner products, since a search needs no vector of
+length N. A complex source has one column, and a real one a cosine and a sine.
 """
 
 import math
@@ -29,8 +29,7 @@ def columns(model: BaseModel, vectors: Complex) -> Array:
 
 def gram(left: Array, right: Array) -> Array:
     """Return the inner products of two stacks of rows: entry (a, b) is left_aᴴ right_b."""
-    result: Array = left.conj() @ right.mT
-    return result
+    return left.conj() @ right.mT
 
 
 def inverse(matrix: Array, ridge: float) -> Array:
@@ -38,11 +37,10 @@ def inverse(matrix: Array, ridge: float) -> Array:
     size = matrix.shape[-1]
     matrix = matrix + ridge * np.eye(size)
     if size != 2:
-        result: Array = 1 / matrix if size == 1 else np.linalg.inv(matrix)
-        return result
+        return 1 / matrix if size == 1 else np.linalg.inv(matrix)
     determinant = (matrix[..., 0, 0] * matrix[..., 1, 1]).real - np.abs(matrix[..., 0, 1]) ** 2
     adjugate = matrix[..., ::-1, ::-1].mT * np.array([[1, -1], [-1, 1]])
-    return np.asarray(adjugate * (1 / determinant)[..., None, None])
+    return adjugate * (1 / determinant)[..., None, None]
 
 
 def explained(model: BaseModel, z: Array, u: Real) -> tuple[Real, Real, Real]:

@@ -124,8 +124,7 @@ class Manifold(SmoothModel):
         values = self._finite(phi)
         if not self.is_periodic:  # outside its interval the spline means nothing
             values = self.checked_phi("phi", values)
-        result: Complex = self._spline(values, 0)[0]
-        return result
+        return self._spline(values, 0)[0]
 
     def steering_derivatives(self, u: Real, order: int) -> Complex:
         """Return the steering vectors and their derivatives."""

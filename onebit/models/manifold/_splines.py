@@ -59,8 +59,7 @@ class UnitSpline:
 def row_norms(rows: Complex) -> Real:
     """Return each row's norm, at any scale."""
     largest = np.abs(rows).max(axis=1, keepdims=True)
-    result: Real = largest[:, 0] * np.linalg.norm(rows / np.where(largest, largest, 1), axis=1)
-    return result
+    return largest[:, 0] * np.linalg.norm(rows / np.where(largest, largest, 1), axis=1)
 
 
 def _call(function: Callable[[Real], Any], phi: Real) -> Complex:

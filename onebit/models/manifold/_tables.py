@@ -48,8 +48,7 @@ def _aligned(rows: Complex, place: Real, periodic: bool) -> Complex:
     if periodic:  # what is left over after a turn is shared out, so that the ends meet
         lead += place * np.angle(np.vecdot(rows[0], rows[-1]) * np.exp(-1j * lead[-1]))
     rows = rows * np.exp(-1j * lead)[:, None]
-    result: Complex = rows * np.exp(-0.5j * np.angle(np.sum(rows**2)))  # as nearly real as can be
-    return result
+    return rows * np.exp(-0.5j * np.angle(np.sum(rows**2)))  # as nearly real as can be
 
 
 def _smoothed(rows: Complex, cycles: Real, error: float) -> Complex:
@@ -71,7 +70,7 @@ def _smoothed(rows: Complex, cycles: Real, error: float) -> Complex:
     if scatter > 3 * error:
         cause = f"responses scatters by {scatter:.2g} about a smooth pattern, but error={error:g}"
         warn(f"{cause}; raise error, or measure more finely", UserWarning)
-    return np.asarray(best / row_norms(best)[:, None])
+    return best / row_norms(best)[:, None]
 
 
 def _check_slopes(phi: Real, spline: UnitSpline, halved: UnitSpline, cubic: UnitSpline) -> None:
