@@ -39,7 +39,7 @@ def others(executor=None):
         ob.Scenario.from_snr(manifold, 0.3, 10, assumed=line),
         ob.Scene.from_snr(manifold, [0.3, -0.5], 10, snapshots=4),
     ]
-    return [asdict(ob.monte_carlo(each, 100, executor=executor)) for each in scenarios]
+    return [asdict(ob.monte_carlo(each, 100, 0, executor, share_ties=True)) for each in scenarios]
 
 
 def test_threads(serial):

@@ -70,14 +70,13 @@ THRESHOLD_CASES = {
 @pytest.mark.parametrize("name", THRESHOLD_CASES)
 def test_the_rmse_is_twice_the_bound_within_one_and_a_half_decibels_of_the_prediction(name):
     at, levels = THRESHOLD_CASES[name], np.arange(-2.0, 26.0)
-    ratio = ob.predict_rmse(at(levels)).rmse / ob.mcrb(at(levels)).rmse
+    ratio = ob.predict_rmse(at(levels), share_ties=False).rmse / ob.mcrb(at(levels)).rmse
     i = np.flatnonzero((ratio[:-1] > 2) & (ratio[1:] <= 2))[0]
     predicted = np.interp(np.log(2), np.log(ratio[[i + 1, i]]), levels[[i + 1, i]])
 
     either_side = at(predicted + np.array([-1.5, 1.5]))
-    low, high = (
-        ob.monte_carlo(either_side, 60_000, wrap=False).rmse_interval / ob.mcrb(either_side).rmse
-    )
+    run = ob.monte_carlo(either_side, 60_000, wrap=False, share_ties=False)
+    low, high = run.rmse_interval / ob.mcrb(either_side).rmse
     assert low[0] > 2 > high[1]
 
 
@@ -175,7 +174,7 @@ def test_units_and_the_way_the_noise_is_given_do_not_matter():
     assert_allclose(ob.predict_rmse(scaled).rmse, ob.predict_rmse(reference).rmse, rtol=1e-5)
 
 
-@pytest.mark.filterwarnings("ignore:the prediction is not reliable")
+@pytest.mark.filterwarnings("ignore:the prediction is not reliable", "ignore:exact ties")
 @pytest.mark.parametrize("noise", [ob.White(), ob.BandLimited(8)], ids=repr)
 @pytest.mark.parametrize(
     "quantizer",

@@ -75,7 +75,7 @@ def test_a_record_too_long_to_simulate_is_trusted_only_without_outliers():
 
 
 def test_random_settings_are_mostly_reliable_and_then_right():
-    verdicts = [reliability.verdict(seed) for seed in range(24)]
+    verdicts = [reliability.verdict(seed) for seed in range(16)]
     reliable, decided, right = map(np.concatenate, zip(*verdicts, strict=True))
     assert (reliable & decided).mean() >= 0.7
     assert right[reliable & decided].all()

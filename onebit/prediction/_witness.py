@@ -24,7 +24,8 @@ LONGEST = 1 << 16  # samples, all snapshots counted, in the longest record that 
 _SHIFTS = np.array([0, 2, 0, 3.5])  # in deviations of Y, taken in turn
 _SAMPLES = 1 << 18  # in one round
 _TRIALS = (128, 2048)  # the fewest and the most in one round
-_ROUNDS = 8  # the most, which only a close decision needs
+_BUDGET = 1 << 23  # samples times sources cubed, which only a close decision spends
+_ROUNDS = (2, 32)  # the most rounds, for the longest and for the shortest record
 _FACTOR = 2.0  # by which a reliable RMSE may be off
 _SURE = 2.5  # standard errors
 
@@ -98,11 +99,13 @@ class Witness:
         """Mark the sources whose true RMSE is surely within a factor of 2 of this prediction."""
         rounding = resolution(self._point.believed) ** 2
         least, most = mse / _FACTOR**2 - rounding, mse * _FACTOR**2 + rounding
+        rounds = np.clip(_BUDGET // (self._trials * self._g.size * len(self._g) ** 2), *_ROUNDS)
         while True:
             law = self.law
-            doubt = _SURE * np.linalg.norm(law.chance * (law.square - law.mse), axis=0)
-            confirmed: Mask = (least <= law.mse - doubt) & (law.mse + doubt <= most)
-            refuted = law.mse - doubt > most
-            if (confirmed | refuted).all() or len(self._rounds) == _ROUNDS:
+            error = np.linalg.norm(law.chance * (law.square - law.mse), axis=0)
+            doubt = np.exp(_SURE * error / (law.mse + rounding))  # a factor, as for any run
+            confirmed = (least <= law.mse / doubt) & (law.mse * doubt <= most)
+            refuted = law.mse / doubt > most  # a low result may yet be raised by an outlier
+            if (confirmed | refuted).all() or len(self._rounds) >= rounds:
                 return confirmed
             self._rounds.append(self._round())
