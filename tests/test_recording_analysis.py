@@ -230,3 +230,9 @@ def test_scan_peaks_at_the_source(x, peak):
 def test_the_noise_of_a_real_block_has_its_true_variance():
     variance = fitted((10 * tone(123.4) + 2 * noise(0, T.size)).real, 16).variance
     assert abs(variance.mean() - 2) < 4.5 * variance.std() / variance.size**0.5
+
+
+def test_one_silent_block_does_not_hide_a_weak_tone():
+    x = 0.3 * tone(123.4) + noise(0, T.size)
+    x[:32] /= 100
+    assert fitted(x).blocks.model.n == 2048

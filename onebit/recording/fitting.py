@@ -244,8 +244,8 @@ def fit_shortest(segments: ToneSegments | Snapshots, block_length: int | None = 
         usable = usable or fitted
         if not len(found.blocks):
             continue
-        is_clear = found.clear.mean() > 0.5
-        if not power and (is_clear or found.quiet):
+        is_clear, has_gaps = found.clear.mean() > 0.5, found.quiet > len(blocks) / 5
+        if not power and (is_clear or has_gaps):
             power = float(np.median(found.energy)) / size
         if not is_clear or np.median(found.energy) / size < power / 4:  # it outlasts the signal
             continue
@@ -257,7 +257,7 @@ def fit_shortest(segments: ToneSegments | Snapshots, block_length: int | None = 
             # A real tone needs cycles to be fitted at all. I and Q take them if blocks are many.
             if cycles >= 2 or (not blocks.model.is_real and (cycles >= 0.5 or len(blocks) < 128)):
                 break
-        if ample is fitted or not (found.quiet > len(blocks) / 5 or found.moves):
+        if ample is fitted or not (has_gaps or found.moves):
             steady_size = size  # shorter blocks have nothing to offer
     assert usable is not None
     return ample or usable
