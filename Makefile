@@ -6,7 +6,7 @@ READY := .venv/.installed
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: book test lab tidy opening-figure pdf bench mutants test-wheel clean
+.PHONY: book test lab tidy opening-figure pdf bench reliability mutants test-wheel clean
 
 book: $(READY)  # from nothing each time: a failed build with -W passes when it is repeated
 	rm -rf _build/html _build/.doctrees _build/jupyter_execute
@@ -35,6 +35,9 @@ pdf: $(READY)
 
 bench: $(READY)
 	$(BIN)/python tools/benchmark.py
+
+reliability: $(READY)
+	$(BIN)/python tools/reliability.py
 
 mutants: $(READY)
 	$(BIN)/python tools/mutants.py --jobs 2
