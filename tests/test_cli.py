@@ -28,7 +28,7 @@ def test_list(capsys):
     assert "doa: Direction of arrival" in printed
     assert "n_sensors = 16" in printed
     assert "allowed: a whole number from 0 up" in printed
-    names = ("quickstart", "recording", "quantizers", "performance")
+    names = ("quickstart", "quantizers", "recording", "joint")
     places = [f"\n{printed}".index(f"\n{name}: ") for name in names]
     assert places == sorted(places)
 
