@@ -15,17 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ._gaussian.quadratic import QuadraticForm
-from ._support.arrays import (
-    TINY,
-    Array,
-    Complex,
-    Mask,
-    Real,
-    definite_inverse,
-    parts,
-    phasor,
-    shaped,
-)
+from ._support.arrays import Array, Complex, Mask, Real, definite_inverse, parts, phasor, shaped
 from ._support.warnings import warn
 from .models.base import BaseModel
 from .scenario import Batch, Sweep, require_sweep
@@ -41,6 +31,11 @@ class Steps(NamedTuple):
     edge: Mask  # (P,): the best fit is on the interval's edge
     merged: Mask  # (P,): two sources are at one place
     curved: Mask  # (P,): A is negative definite, as it is at a proper peak
+
+    @property
+    def regular(self) -> Mask:
+        """Where the theory holds: there is one proper peak, inside the interval."""
+        return self.curved & ~(self.tied | self.edge | self.merged)
 
 
 @singledispatch  # a scene has steps of its own, which eliminate its many amplitudes
@@ -60,7 +55,7 @@ def steps(batch: Batch, form: QuadraticForm, amplitude: bool) -> Steps:
     first = _real_rows(model, [beta * a_slope, a, 1j * a])
     second = _real_rows(model, [beta * a_bend, a_slope, 1j * a_slope])
 
-    # A is the mean Hessian of the log-likelihood, (24). What s leaves of μ adds to its bend.
+    # A is the mean Hessian of the log-likelihood, (25). What s leaves of μ adds to its bend.
     residual = parts(mean - model.observed(beta * a)).reshape(len(a), 1, -1)
     matrix_a = -first @ first.mT
     size = np.sqrt(-matrix_a.diagonal(axis1=1, axis2=2))
@@ -68,7 +63,7 @@ def steps(batch: Batch, form: QuadraticForm, amplitude: bool) -> Steps:
     matrix_a[:, 1:, 0] = matrix_a[:, 0, 1:]
     minus_inverse, curved = definite_inverse(-matrix_a, size)
 
-    # B is the covariance of the score, (25). The score is first @ (z - s), and z has the
+    # B is the covariance of the score, (24). The score is first @ (z - s), and z has the
     # covariance K, so B = first K firstᵀ. `form` computes such a product without forming K.
     def matrix_b(rows: Real) -> Real:
         return form(rows.reshape(*rows.shape[:2], 1, -1, model.n), *batch.inputs)
@@ -158,15 +153,14 @@ def mcrb(scenario: Sweep) -> Bound:
     pseudo_true = np.where(u == model.to_u(scenario.phi), scenario.phi, model.from_u(u))[()]
     bias = model.shortest_way(pseudo_true - scenario.phi)
 
-    regular = found.curved & ~(found.tied | found.edge | found.merged)
-    if not regular.all():
+    if not found.regular.all():
         _warn_of(model, found)
     return Bound(
         variance=variance,
         bias=bias,
         pseudo_true=pseudo_true,
         pseudo_beta=shaped(found.beta, shape + scenario.snapshot_axis),
-        regular=shaped(regular.repeat(found.u.shape[1]), shape),
+        regular=shaped(found.regular.repeat(found.u.shape[1]), shape),
         _scenario=scenario,
     )
 
@@ -182,7 +176,7 @@ def _best_amplitude(model: BaseModel, a: Complex, mean: Array) -> Complex:
     # A real sinusoid is a tone plus its image, and the correlator hears some of each.
     overlap = np.vecdot(a, a.conj())[:, None]
     room = 1 - np.abs(overlap) ** 2
-    apart = (beta - overlap * beta.conj()) / np.maximum(room, TINY)
+    apart = (beta - overlap * beta.conj()) / np.maximum(room, 1e-12)
     return np.sqrt(2) * np.where(room > 1e-12, apart, beta / 2)
 
 
@@ -210,33 +204,20 @@ def _back_to_theta(model: BaseModel, u: Real, beta: Complex, edge: Mask) -> tupl
 
 def evaluate(scenario: Sweep, amplitude: bool) -> Steps:
     """Take the steps at every point of the flattened sweep, a batch at a time."""
-    snapshots, converter = scenario.samples // scenario.model.n, scenario.converter
-    scenario.refuse_result(
-        math.prod(scenario.source_axis) * snapshots, "the pseudo-true amplitudes"
-    )
+    sources, snapshots = math.prod(scenario.source_axis), math.prod(scenario.snapshot_axis)
+    scenario.refuse_result(sources * snapshots, "the pseudo-true amplitudes")
+    converter, size = scenario.converter, 3 if amplitude and not scenario.source_axis else sources
     form = QuadraticForm(scenario.noise, converter, scenario.model.n, scenario.size * snapshots)
+    shapes = (0, size, size), (0, sources), (0, sources, snapshots)
+    pieces = [(*map(np.empty, shapes), *np.empty((4, 0), bool))]  # a sweep may have no points
     with np.errstate(under="ignore", over="ignore"):
-        batches = scenario.batches(scenario.samples * converter.steps, 1 << 15)
-        pieces = [steps(batch, form, amplitude) for _, batch in batches]
-    if not pieces:
-        return _nothing(scenario, amplitude)
-    found = (
-        pieces[0]
-        if len(pieces) == 1
-        else Steps._make(map(np.concatenate, zip(*pieces, strict=True)))
-    )
+        for _, batch in scenario.batches(scenario.samples * converter.steps, 1 << 15):
+            pieces.append(steps(batch, form, amplitude))
+    found = Steps._make(map(np.concatenate, zip(*pieces, strict=True)))
     diagonal = np.einsum("pii->pi", found.matrix)
     diagonal[diagonal < 0] = 0  # rounding
     found.matrix[found.edge | found.merged | ~found.curved] = np.nan
     return found
-
-
-def _nothing(scenario: Sweep, amplitude: bool) -> Steps:
-    """Return the result for a sweep of no points."""
-    sources = math.prod(scenario.source_axis)
-    size = 3 if amplitude and not scenario.source_axis else sources
-    flags = np.empty((4, 0), bool)
-    return Steps(np.empty((0, size, size)), np.empty((0, sources)), np.empty(0, complex), *flags)
 
 
 def _warn_of(model: BaseModel, found: Steps) -> None:

@@ -1,7 +1,6 @@
 """The Cramér-Rao bound of an estimator that knows the quantizer."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,12 +11,8 @@ from .noise import Noise, variances_of
 from .quantizers import CheckedConverter
 from .scenario import Batch, Sweep, require_sweep
 
-
-class _Whitening(NamedTuple):
-    """Independent combinations of correlated samples."""
-
-    matrix: Array  # one combination in each column
-    log_information: Real  # in each real part of a combination
+# Independent combinations of correlated samples, as columns, and the log information in each.
+Whitening = tuple[Array, Real]
 
 
 def _eliminate(columns: Real, log_weight: Real, rounding: Real, count: int) -> tuple[Real, Real]:
@@ -58,9 +53,7 @@ def _eliminate(columns: Real, log_weight: Real, rounding: Real, count: int) -> t
     return scaled[count:], tops[count:]
 
 
-def whitening(
-    noise: Noise, converter: CheckedConverter, n: int, is_real: bool
-) -> _Whitening | None:
+def whitening(noise: Noise, converter: CheckedConverter, n: int, is_real: bool) -> Whitening | None:
     """Return what makes correlated noise independent, or None if it is so already."""
     if noise.independent:
         return None
@@ -84,10 +77,10 @@ def whitening(
         )
     variances = np.maximum(powers, floor) / (1 if is_real else 2)
     matrix = vectors.conj() * (sigma.min() / sigma)[:, None]
-    return _Whitening(matrix, -np.log(variances) - 2 * np.log(sigma.min()))
+    return matrix, -np.log(variances) - 2 * np.log(sigma.min())
 
 
-def _without_amplitudes(batch: Batch, white: _Whitening | None) -> tuple[Real, Real]:
+def _without_amplitudes(batch: Batch, white: Whitening | None) -> tuple[Real, Real]:
     """Return each source's column for u, (K, P, L, rows), once the amplitudes are fitted.
 
     The columns are of order 1, and the logs of their scales, (K, P, L), come with them.
@@ -99,8 +92,8 @@ def _without_amplitudes(batch: Batch, white: _Whitening | None) -> tuple[Real, R
     phase = np.exp(1j * np.angle(batch.beta)) * phasor(model.common_phase(u)[0])[..., None]
     log_weight = batch.quantizer.log_information(*batch.inputs)
     if white is not None:
-        wave, slope = wave @ white.matrix, slope @ white.matrix
-        log_weight[:] = white.log_information
+        combinations, log_weight[:] = white
+        wave, slope = wave @ combinations, slope @ combinations
     log_weight = log_weight.reshape(points * snapshots, -1)
 
     # The signal's derivatives by each amplitude's size and phase, and by each u.
@@ -125,7 +118,7 @@ def _without_amplitudes(batch: Batch, white: _Whitening | None) -> tuple[Real, R
     return left.reshape(sources, points, snapshots, -1), log_scale
 
 
-def _log_variances(batch: Batch, white: _Whitening | None) -> Real:
+def _log_variances(batch: Batch, white: Whitening | None) -> Real:
     """Return the log of the bound on each source's u, with shape (P, K)."""
     left, log_scale = _without_amplitudes(batch, white)
     sources, points = left.shape[:2]

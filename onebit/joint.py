@@ -181,7 +181,7 @@ def joint_mcrb(
     equal = fits[costs <= costs.min() + 1e-10 * (mean @ mean)]
     theta0 = equal[0]
 
-    # A of (24) and B of (25), in units of the steps.
+    # A of (25) and B of (24), in units of the steps.
     # The score is slopes @ (z - s), so B is slopes K slopesᵀ.
     steps = model.steps(theta0)
     slopes, residual = model.slopes(theta0, steps), mean - model(theta0)
@@ -232,7 +232,8 @@ def joint_crb(
     inputs = converter.inputs(joined(model(theta).reshape(-1, model.n)), variances)
     log_weight, rows = converter.log_information(*inputs), slopes.reshape(theta.size, -1, model.n)
     if (white := whitening(noise, converter, model.n, model.is_real)) is not None:
-        log_weight[:], rows = white.log_information, parts(joined(rows) @ white.matrix)
+        combinations, log_weight[:] = white
+        rows = parts(joined(rows) @ combinations)
 
     # Each sample adds its slopes' product, times the information that its output holds.
     with np.errstate(under="ignore", over="ignore", invalid="ignore"):

@@ -11,13 +11,7 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._compatible import (
-    amplitude_for,
-    as_assumed,
-    checked_parts,
-    checked_phase,
-    sweep_shape,
-)
+from ._compatible import amplitude_for, as_assumed, checked_parts, checked_phase, sweep_shape
 from ._search.fits import Fits
 from ._support import limits, validate
 from ._support.arrays import Array, Complex, Index, Real, blocks, joined

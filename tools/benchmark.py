@@ -7,6 +7,7 @@ import re
 import resource
 import subprocess
 import sys
+import tempfile
 import time
 import warnings
 from collections.abc import Callable, Iterator
@@ -17,6 +18,7 @@ from pathlib import Path
 
 import numpy as np
 import scipy
+from scipy.signal import max_len_seq
 from scipy.stats import multivariate_normal
 
 import onebit as ob
@@ -24,6 +26,14 @@ from onebit.paper import tone_scenario
 
 Row = tuple[str, str, str, str, str]  # work, measured, must reach, aim, verdict
 SAMPLED_PAIRS = 24
+ROOT = Path(__file__).parents[1]
+FIRST = "b12b159"  # release 0.1.0
+ONE_POINT = """
+import timeit
+import onebit as ob
+scenario = ob.Scenario.from_snr(ob.ULA(16), 0.17, 20, 0.3)
+print(min(timeit.repeat(lambda: ob.{}(scenario), number=50, repeat=20)) / 50)
+"""
 
 
 def seconds(work: Callable[[], object], repeats: int = 5) -> float:
@@ -101,6 +111,33 @@ def trials() -> Iterator[Row]:
     scene = ob.Scene.from_snr(ob.ULA(16), np.deg2rad([10, 45]), [15, 10], snapshots=64)
     work = "a trial with two sources of 15 and 10 dB, 64 snapshots, ULA of 16, against its draw"
     yield at_most(work, a_trial(scene, 2048), its_draw(64 * 32), 20, 6)
+
+
+def long_trials() -> Iterator[Row]:
+    code = (2.0 * max_len_seq(7)[0] - 1).repeat(2)
+    for name, (model, phi) in {
+        "`Tone` of 256": (ob.Tone.uniform(256, 1000, (0, 1000)), 333.3),
+        "`RealTone` of 256": (ob.RealTone.uniform(256, 1000, (0, 500)), 133.3),
+        "`Delay` of 254": (ob.Delay(code, 1e6), 1.03e-4),
+    }.items():
+        trial = a_trial(ob.Scenario.from_snr(model, phi, 17, 0.3), 8192)
+        work = f"a trial on a {name} samples at 17 dB, against drawing 2N normals"
+        yield at_most(work, trial, its_draw(2 * model.n), 8, 4)
+
+
+def single_points() -> Iterator[Row]:
+    """Time this checkout and the first release by turns, each in a process of its own."""
+    with tempfile.TemporaryDirectory() as first:
+        files = subprocess.run(["git", "archive", FIRST, "onebit"], cwd=ROOT, capture_output=True)
+        if files.returncode:
+            print(f"single points are left out: this checkout lacks {FIRST}", file=sys.stderr)
+            return
+        subprocess.run(["tar", "-x"], input=files.stdout, cwd=first, check=True)
+        for name in ("mcrb", "crb"):
+            command = [sys.executable, "-c", ONE_POINT.format(name)]
+            times = [float(subprocess.check_output(command, cwd=at)) for at in [ROOT, first] * 4]
+            work = f"one point of `{name}`, ULA of 16, against version 0.1.0"
+            yield at_most(work, min(times[::2]), min(times[1::2]), 1.2, 1)
 
 
 def growth() -> Iterator[Row]:
@@ -190,9 +227,7 @@ def maps() -> Iterator[Row]:
 
 def book() -> Iterator[Row]:
     start = time.perf_counter()
-    log = subprocess.check_output(
-        ["make", "book"], cwd=Path(__file__).parents[1], text=True, stderr=subprocess.STDOUT
-    )
+    log = subprocess.check_output(["make", "book"], cwd=ROOT, text=True, stderr=subprocess.STDOUT)
     total = time.perf_counter() - start
     times = re.findall(r"(?:doa|frequency|claims)\.ipynb: Executed notebook in ([\d.]+)", log)
     if len(times) != 3:
@@ -216,7 +251,8 @@ def processor() -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--no-book", action="store_true", help="leave out the book's build")
-    works = [against_orthants, maps, long_record, long_models, trials, growth]
+    works = [against_orthants, maps, single_points, long_record, long_models]
+    works += [trials, long_trials, growth]
     if not parser.parse_args().no_book:
         works.append(book)
     warnings.simplefilter("ignore", ob.IrregularWarning)  # the maps reach endfire

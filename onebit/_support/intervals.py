@@ -17,6 +17,8 @@ from scipy import special
 
 from .arrays import Mask, Real
 
+Forecast = tuple[Real, Real]  # the squared errors expected at one point, and their chances
+
 _EVENTS = 9  # the fewest rare events whose mean is Gaussian enough
 _BEYOND = 3  # times the reach of a run's largest events, from where an error counts as unseen
 _FEWEST_TRIALS = 30  # below this a sample cannot show its own skewness
@@ -32,13 +34,6 @@ class Sums(NamedTuple):
     fourths: Real
     sixths: Real
     outliers: Real
-
-
-class Forecast(NamedTuple):
-    """The squared errors that a prediction expects at one point, and their chances."""
-
-    square: Real
-    chance: Real
 
 
 def root_mean(count: Real, squares: Real, fourths: Real) -> Real:

@@ -15,7 +15,7 @@ from ..models.base import BaseModel, warn_if_ambiguous
 from ..noise import Noise
 from ..quantizers import OneBit
 from ..scenario import WHITE
-from ._probit import Signs, climb, mills
+from ._probit import climb, mills
 
 _CAP_RANGE_DB = (-20, 60)
 _OFFSET_RANGE = 3000.0  # in noise deviations; no amplitude under the cap reaches further
@@ -87,7 +87,7 @@ def _maximise(model: BaseModel, z: Array, sigma: Real, offset: Real, cap: float)
         c = np.vecdot(model.steering_derivatives(u, 0)[0], weighted[i]) * math.sqrt(model.n)
         amplitude = np.maximum(np.abs(c) / np.maximum(curvature[i], 1e-300), 1e-3)
         start = np.stack([np.log(amplitude), np.angle(c), u / unit], axis=1)
-        point, cost[some] = climb(Signs(gain[i], bar[i], model, unit), start, *box)
+        point, cost[some] = climb(gain[i], bar[i], model, unit, start, box)
         found[some] = point[:, 2] * unit
     for end in grid.interval:  # near endfire, a rounding error in u is a large one in φ
         found[np.abs(found - end) <= 1e-8 * grid.step + grid.resolution] = end

@@ -1,30 +1,21 @@
 """The likelihood of independent signs, and a damped Newton climb on it.
 
-A point is (log amplitude, phase, v), where v is u in units of about a radian of phase.
+A sign has the probability Φ(gain · signal - bar), where the gain is the sign over the noise's
+deviation. A point is (log amplitude, phase, v), where u = unit · v and v is about a phase.
 What is minimised is the log of minus the log-likelihood. It has the likelihood's maximiser,
 and it keeps its precision where every sign is explained and the likelihood rounds to 1.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from .._search.newton import Box, descend
-from .._support.arrays import Index, Real
+from .._support.arrays import Real
 from ..models import BaseModel
 
 _LONGEST = np.array([1.0, 0.5, 0.5])  # a step stays within one lobe
-
-
-class Signs(NamedTuple):
-    """Records as margins: a sign's probability is Φ(gain · signal - bar)."""
-
-    gain: Real  # (records, real samples): the sign over the noise's deviation
-    bar: Real  # (records, real samples): the gain times the offset
-    model: BaseModel
-    unit: float  # u over v
 
 
 def mills(margin: Real) -> Real:
@@ -62,10 +53,10 @@ def _cost(
     return cost, gradient, hessian - gradient[:, :, None] * gradient[:, None]
 
 
-def climb(signs: Signs, start: Real, low: Real, high: Real) -> tuple[Real, Real]:
-    """Return the local optimum in the box [low, high] for each record's start, and its cost."""
-
-    def evaluate(point: Real, i: Index) -> tuple[Real, Real, Real]:
-        return _cost(point, signs.gain[i], signs.bar[i], signs.model, signs.unit)
-
-    return descend(evaluate, start, Box(low, high, _LONGEST))
+def climb(
+    gain: Real, bar: Real, model: BaseModel, unit: float, start: Real, box: Real
+) -> tuple[Real, Real]:
+    """Return the local optimum between the two rows of `box` for each record, and its cost."""
+    return descend(
+        lambda x, i: _cost(x, gain[i], bar[i], model, unit), start, Box(box[0], box[1], _LONGEST)
+    )

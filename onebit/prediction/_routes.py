@@ -108,9 +108,7 @@ class _Routes:
 def _is_gaussian(point: Batch, law: Law) -> Mask:
     """Mark the sources whose error is that of one proper peak, with outliers of no account."""
     form = QuadraticForm(point.noise, point.quantizer, point.model.n, 1)
-    found = steps(point, form, False)
-    regular = found.curved & ~(found.tied | found.edge | found.merged)
-    return regular & (law.outlier_mse <= law.mse / 10)
+    return steps(point, form, False).regular & (law.outlier_mse <= law.mse / 10)
 
 
 def _sampler(scenario: Sweep) -> Callable[[], Sampler]:
@@ -153,4 +151,4 @@ def forecast(scenario: Sweep, wrap: bool, share_ties: bool) -> Iterator[Forecast
                 return
             with np.errstate(under="ignore", over="ignore"):
                 law = Witness(point, scorer, sampler()).law
-        yield from map(Forecast, law.square.T, law.chance.T)
+        yield from zip(law.square.T, law.chance.T, strict=True)
