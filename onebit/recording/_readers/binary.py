@@ -7,13 +7,13 @@ from tokenize import TokenError
 import numpy as np
 
 from ..._support.arrays import Array
-from .source import Request, Source, Unreadable, from_array, full_scale, truncated
+from .source import Frames, Request, Source, Unreadable, from_array, truncated
 from .wav import BYTE_ORDERS
 
 # URH's "complex16" counts the bits of I and Q together; the other names count those of one.
 _PAIRS = {
-    "u1": "cu8 complex16u",
-    "i1": "cs8 sc8 complex16s",
+    "<u1": "cu8 complex16u",
+    "<i1": "cs8 sc8 complex16s",
     "<u2": "cu16 complex32u",
     "<i2": "cs16 sc16 16sc complex32s",
     "<i4": "cs32",
@@ -21,8 +21,8 @@ _PAIRS = {
     "<f8": "cf64 fc64",
 }
 COMPLEX_TYPES = {name: dtype for dtype, names in _PAIRS.items() for name in names.split()}
-REAL_TYPES = {"u8": "u1", "s8": "i1", "s16": "<i2", "f32": "<f4"}
-PACKED_TYPES = ("cs1", "s1", "cs1-lsb", "s1-lsb")
+REAL_TYPES = {"u8": "<u1", "s8": "<i1", "s16": "<i2", "f32": "<f4"}
+RAW_TYPES = (*COMPLEX_TYPES, *REAL_TYPES, "cs1", "s1", "cs1-lsb", "s1-lsb")
 
 _SIGNATURES = {b"\x93NUMPY": "npy", b"MATLAB ": "mat", b"PK\x03\x04": "sigmf"}
 _SIGNATURES |= dict.fromkeys(BYTE_ORDERS, "wav")
@@ -46,56 +46,45 @@ def _tuning_and_rate(name: str) -> tuple[float | None, float | None]:
     return None, None
 
 
-def _about_the_middle(values: Array) -> Array:
-    middle = np.iinfo(values.dtype).max / 2
-    return (values - middle) / middle
-
-
-def _refuse_header(request: Request) -> None:
-    with request.path.open("rb") as file:
-        head = file.read(8)
-    for signature, name in _SIGNATURES.items():
-        if head.startswith(signature):
-            raise Unreadable(f"has a header, so it is not raw I/Q; pass format={name!r}")
-
-
-def _as_named(source: Source, request: Request) -> Source:
-    tuning, rate = _tuning_and_rate(request.path.name)
-    return replace(source, sample_rate=rate, centre_frequency=tuning, rate_origin="the file's name")
-
-
-def open_packed(request: Request) -> Source:
+def _signs(stored: Array, request: Request) -> Source:
     """Open signs that lie eight to a byte, as ±1. The type says that they are real, or I and Q."""
-    _refuse_header(request)
-    stored = np.memmap(request.path, np.uint8, "r")
     each = 2 if request.format.startswith("c") or request.real == "pairs" else 1
-    order = -1 if request.format.endswith("lsb") else 1
+    lowest = request.format.endswith("lsb")
 
     def read(start: int, stop: int) -> Array:
         first, skipped = divmod(each * start, 8)
-        bits = np.unpackbits(stored[first : (each * stop + 7) // 8, None], axis=1)[:, ::order]
-        signs = 2.0 * bits.ravel()[skipped : skipped + each * (stop - start)] - 1
+        packed = stored[first : (each * stop + 7) // 8]
+        bits = np.unpackbits(packed, bitorder="little" if lowest else "big")
+        signs = 2.0 * bits[skipped : skipped + each * (stop - start)] - 1
         return signs.view(complex if each == 2 else float)[:, None]
 
-    origin = f"signs packed from the {'highest' if order == 1 else 'lowest'} bit"
-    return _as_named(Source(read, 8 * stored.size // each, 1, origin=origin), request)
+    origin = f"signs packed from the {'lowest' if lowest else 'highest'} bit"
+    return Source(read, 8 * stored.size // each, 1, origin=origin)
 
 
-def open_raw(request: Request) -> Source:
-    """Open little-endian numbers with no header: I, Q, I, Q, ... unless the type is real."""
-    _refuse_header(request)
-    dtype = np.dtype((COMPLEX_TYPES | REAL_TYPES)[request.format])
+def _numbers(stored: Array, dtype: str, request: Request) -> Source:
+    """Open little-endian numbers: I, Q, I, Q, ... unless the type is real."""
     width = 1 if request.format in REAL_TYPES else 2
-    size, each = request.path.stat().st_size, width * dtype.itemsize
+    size, each = stored.size, width * int(dtype[2])
     if size % each:
         raise Unreadable(
             f"is truncated or is not {request.format}: {size:,} bytes is not a whole number of "
             f"{each}-byte samples; pass the right format, or cut it to {size - size % each:,} bytes"
         )
-    values = np.memmap(request.path, dtype, "r").reshape(-1, width)
-    convert = _about_the_middle if dtype.kind == "u" else full_scale
-    source = from_array(values, "pairs" if width == 2 else request.real, 0, convert)
-    return _as_named(source, request)
+    frames = Frames(stored, [(0, size)], dtype[:2], int(dtype[2]), width, midway=True)
+    return from_array(frames, "pairs" if width == 2 else request.real)
+
+
+def open_raw(request: Request) -> Source:
+    """Open a file with no header. Only its name can state its rate and tuning."""
+    stored = np.memmap(request.path, np.uint8, "r")
+    for signature, name in _SIGNATURES.items():
+        if stored[:8].tobytes().startswith(signature):
+            raise Unreadable(f"has a header, so it is not raw I/Q; pass format={name!r}")
+    dtype = (COMPLEX_TYPES | REAL_TYPES).get(request.format)
+    source = _numbers(stored, dtype, request) if dtype else _signs(stored, request)
+    tuning, rate = _tuning_and_rate(request.path.name)
+    return replace(source, sample_rate=rate, centre_frequency=tuning, rate_origin="the file's name")
 
 
 def open_npy(request: Request) -> Source:

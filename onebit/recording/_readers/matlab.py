@@ -1,6 +1,5 @@
 """MATLAB files: SciPy reads versions up to 7, and h5py version 7.3."""
 
-import importlib
 import math
 import re
 import warnings
@@ -13,16 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..._support.arrays import Array
-from .source import (
-    WHOLE_FILE_BYTES,
-    Request,
-    Source,
-    Unreadable,
-    complex_fields,
-    from_array,
-    real_only,
-    truncated,
-)
+from .source import WHOLE_FILE_BYTES, Request, Source, Unreadable, from_array, is_complex, truncated
 
 _DAMAGE = (OSError, ValueError, TypeError, LookupError, RuntimeError, zlib.error)
 _RATE = re.compile(r"(f_?s|samp(le|ling)?_?(rate|freq|frequency))(_?hz)?", re.IGNORECASE)
@@ -39,18 +29,6 @@ class _Transposed:
 
     def __getitem__(self, index: tuple[slice, ...]) -> Array:
         return np.asarray(self._stored[(..., *index[::-1])]).T
-
-
-class _Joined:
-    """Two real variables, sliced like one complex array."""
-
-    dtype = np.dtype(complex)
-
-    def __init__(self, i: Any, q: Any) -> None:
-        self._parts, self.shape = (i, q), i.shape
-
-    def __getitem__(self, index: tuple[slice, ...]) -> Array:
-        return np.asarray(self._parts[0][index] + 1j * self._parts[1][index].astype(float))
 
 
 def _flatten(variables: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -83,7 +61,7 @@ def _classic(request: Request) -> dict[str, Any]:
 
 def _hdf5(request: Request) -> dict[str, Any]:
     try:
-        h5py = importlib.import_module("h5py")
+        import h5py
     except ImportError as error:
         raise ImportError(
             "this file needs the package h5py, which comes with onebit's extra 'recording'; "
@@ -112,18 +90,14 @@ def _several(names: list[str]) -> Unreadable:
     )
 
 
-def _is_complex(array: Any) -> bool:
-    return bool(array.dtype.kind == "c" or complex_fields(array.dtype))
-
-
-def _choose(variables: dict[str, Any], request: Request) -> tuple[list[str], Any]:
-    """Return the name of the samples, or those of their two parts, and the samples."""
+def _choose(variables: dict[str, Any], request: Request) -> list[str]:
+    """Return the name of the samples, or those of their two parts."""
     arrays = [name for name, value in variables.items() if math.prod(value.shape) > 1]
     if request.variable is not None:
         names = [name.strip() for name in request.variable.split(",")]
     else:
         # A complex array is the likely one, unless `real` says that the samples are not.
-        names = [n for n in arrays if _is_complex(variables[n]) and not request.real] or arrays
+        names = [n for n in arrays if is_complex(variables[n]) and not request.real] or arrays
         if sorted(name.lower() for name in names) == ["i", "q"]:
             names.sort(key=str.lower)
         elif len(names) > 1:
@@ -132,14 +106,7 @@ def _choose(variables: dict[str, Any], request: Request) -> tuple[list[str], Any
         raise Unreadable("has no numeric array; save the samples as a variable of their own")
     if len(names) > 2 or not set(names) <= set(variables):
         raise Unreadable(f"has no array variable={request.variable!r}; pass one of {arrays}")
-    chosen = [variables[name] for name in names]
-    if len(chosen) == 1:
-        if request.real is None and not _is_complex(chosen[0]):
-            raise real_only(", or variable='I,Q' to name two variables")
-        return names, chosen[0]
-    if chosen[0].shape != chosen[1].shape or any(map(_is_complex, chosen)):
-        raise Unreadable(f"cannot join {names}; pass two real variables of one shape")
-    return names, _Joined(*chosen)
+    return names
 
 
 def _rate(variables: dict[str, Any], samples: str) -> float | None:
@@ -153,7 +120,7 @@ def _rate(variables: dict[str, Any], samples: str) -> float | None:
         *scope, last = name.split(".")
         while scope != home[: len(scope)] and _is_settings(scope[-1]):
             scope.pop()
-        is_number = math.prod(value.shape) == 1 and not _is_complex(value)
+        is_number = math.prod(value.shape) == 1 and not is_complex(value)
         if is_number and _RATE.fullmatch(last) and scope == home[: len(scope)]:
             found.setdefault(len(scope), set()).add(float(value[(slice(None),)].item()))
     nearest = found[max(found)] if found else set()
@@ -167,11 +134,19 @@ def open_matlab(request: Request) -> Source:
     try:
         version = matlab.matfile_version(str(request.path), appendmat=False)[0]
         variables = (_hdf5 if version == 2 else _classic)(request)
-    except (Unreadable, PermissionError):
+    except PermissionError:
         raise
     except (matlab.MatReadError, *_DAMAGE) as error:
         raise truncated(f"it cannot be read as a MATLAB file ({error})") from error
-    names, samples = _choose(variables, request)
-    source = from_array(samples, request.real, request.time_axis)
+    names = _choose(variables, request)
+    parts = [variables[name] for name in names]
+    if len(parts) == 1:
+        cure = ", or variable='I,Q' to name two variables"
+        source = from_array(parts[0], request.real, request.time_axis, cure)
+    elif parts[0].shape != parts[1].shape or any(map(is_complex, parts)):
+        raise Unreadable(f"cannot join {names}; pass two real variables of one shape")
+    else:
+        i, q = (from_array(part, "signal", request.time_axis) for part in parts)
+        source = replace(i, read=lambda start, stop: i.read(start, stop) + 1j * q.read(start, stop))
     rate, origin = _rate(variables, names[0]), f"variable {' and '.join(names)}"
     return replace(source, sample_rate=rate, origin=origin, rate_origin="a variable beside it")

@@ -23,8 +23,7 @@ from .wav import open_wav
 
 FORMATS: dict[str, Callable[[Request], Source]] = {
     "sigmf": open_sigmf,
-    **dict.fromkeys(binary.COMPLEX_TYPES | binary.REAL_TYPES, binary.open_raw),
-    **dict.fromkeys(binary.PACKED_TYPES, binary.open_packed),
+    **dict.fromkeys(binary.RAW_TYPES, binary.open_raw),
     "wav": open_wav,
     "wav-unfinished": open_wav,
     "npy": binary.open_npy,
@@ -39,6 +38,7 @@ _APPLIES_TO = {
     "time_axis": ["npy", "mat"],
     "real": [name for name in FORMATS if name not in _ALWAYS_COMPLEX],
 }
+_CHOICES = {"decimal": (".", ","), "real": ("signal", "pairs", "analytic"), "time_axis": (0, 1)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +54,8 @@ class Recording:
         total: The samples that each channel has in the whole file. It is None for a CSV
             file that goes on past `samples`, because the rest has not been read.
         name: The file's name, without its folder.
-        format: The format that it was read as.
+        format: The format that it was read as, such as wav or cu8. Packed signs are cs1, s1,
+            cs1-lsb or s1-lsb.
         centre_frequency: The receiver's tuning at `start` in Hz, if SigMF metadata or the
             name of a raw file gives it.
         description: SigMF's ``core:description``. Treat it as untrusted text.
@@ -88,19 +89,14 @@ def _format(path: Path, given: str | None) -> str:
 
 
 def _check_options(request: Request) -> None:
-    choices = {
-        "decimal": (".", ","),
-        "real": ("signal", "pairs", "analytic"),
-        "time_axis": (0, 1),
-    }
     for option, formats in _APPLIES_TO.items():
         value = getattr(request, option)
         if value is not None and request.format not in formats:
             raise ValueError(
                 f"{option}={value!r} does not apply to the format {request.format}; leave it out"
             )
-        if value is not None and value not in choices.get(option, [value]):
-            raise ValueError(f"{option}={value!r} is unknown; pass one of {choices[option]}")
+        if value is not None and value not in _CHOICES.get(option, [value]):
+            raise ValueError(f"{option}={value!r} is unknown; pass one of {_CHOICES[option]}")
     if request.variable is not None:
         validate.instance("variable", request.variable, str, "'iq'")
     if request.columns is not None and not isinstance(request.columns, list | tuple):
@@ -176,7 +172,7 @@ def read_recording(
     real: Literal["signal", "pairs", "analytic"] | None = None,
     time_axis: Literal[0, 1] | None = None,
 ) -> Recording:
-    """Read samples from SigMF, a raw file, WAV, ``.npy``, ``.mat`` or CSV.
+    """Read samples from SigMF, a raw file, packed signs, WAV, ``.npy``, ``.mat`` or CSV.
 
     Integers in SigMF, raw and WAV files are scaled to a full scale of 1. The other formats
     keep their values. Only the stretch asked for is loaded, except from a compressed SigMF
@@ -203,6 +199,9 @@ def read_recording(
             form distorts the stretch's ends.
         time_axis: The axis of time in a ``.npy`` or MATLAB matrix. By default it is 0, and
             a matrix that is wider than it is long is refused.
+
+    Returns:
+        A `Recording`. Its field `reading` says in words what was read and assumed.
 
     Warns:
         UserWarning: If the stretch meets a retune or a gap in time, or the file leaves a doubt

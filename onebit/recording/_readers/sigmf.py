@@ -21,16 +21,7 @@ from typing import Any
 import numpy as np
 
 from ..._support.arrays import Array
-from .source import (
-    WHOLE_FILE_BYTES,
-    Frames,
-    Request,
-    Source,
-    Unreadable,
-    from_array,
-    full_scale,
-    truncated,
-)
+from .source import WHOLE_FILE_BYTES, Frames, Request, Source, Unreadable, from_array, truncated
 
 ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".zip", ".tar", ".tar.gz", ".tar.xz", ".tgz")
 
@@ -183,7 +174,7 @@ def _describe(metadata: Any, stored: Array, request: Request) -> Source:
         )
     pieces = np.c_[edges[:-1] + np.cumsum(headers), np.diff(edges)]
     frames = Frames(stored, pieces, (">" if kind[3] == "_be" else "<") + kind[2][0], size, width)
-    source = from_array(frames, "pairs" if kind[1] == "c" else request.real, 0, full_scale)
+    source = from_array(frames, "pairs" if kind[1] == "c" else request.real)
     step = 1 if source.length == length else 2  # real="pairs" joins neighbouring samples
 
     def read(start: int, stop: int) -> Array:
@@ -214,8 +205,6 @@ def open_sigmf(request: Request) -> Source:
     archived = request.path.name.lower().endswith(ARCHIVES)
     try:
         return _describe(*(_open_archive if archived else _open_pair)(request), request)
-    except Unreadable:
-        raise
     except _DAMAGE as error:
         raise truncated("the archive cannot be unpacked") from error
     except KeyError as error:

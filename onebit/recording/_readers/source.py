@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..._support.arrays import Array
 
@@ -64,7 +63,7 @@ class Source:
 
 
 class Frames:
-    """Rows of numbers that lie in several pieces of a file, sliced like one array.
+    """Rows of numbers that lie in pieces of a file, sliced like one array, at a full scale of 1.
 
     Args:
         stored: The file's bytes.
@@ -72,10 +71,13 @@ class Frames:
         kind: The byte order and kind of a number, such as ``"<i"``.
         size: The bytes of a number. One that NumPy lacks, such as 3, is padded with low zeros.
         width: The numbers in a row.
+        midway: Whether unsigned numbers have their zero midway along their range: 127.5, not 128.
     """
 
-    def __init__(self, stored: Array, pieces: ArrayLike, kind: str, size: int, width: int) -> None:
-        self._stored, self._size, self._row = stored, size, size * width
+    def __init__(
+        self, stored: Array, pieces: Any, kind: str, size: int, width: int, midway: bool = False
+    ) -> None:
+        self._stored, self._size, self._row, self._midway = stored, size, size * width, midway
         self._firsts, counts = np.array(pieces, np.int64).T
         if (counts % self._row).any() or counts.min() < 0 or not counts.any():
             raise truncated(
@@ -92,10 +94,15 @@ class Frames:
         spare = self.dtype.itemsize - self._size
         padding = (0, spare) if self.dtype.str[0] == ">" else (spare, 0)
         numbers = np.pad(np.concatenate(parts).reshape(-1, self._size), [(0, 0), padding])
-        return numbers.view(self.dtype).reshape(-1, self.shape[1])
+        values = numbers.view(self.dtype).reshape(-1, self.shape[1])
+        half = 2.0 ** (8 * self.dtype.itemsize - 1)
+        if self.dtype.kind == "u":
+            zero = half - 0.5 if self._midway else half
+            return (values - zero) / zero
+        return values / half if self.dtype.kind == "i" else values
 
 
-class Unreadable(ValueError):
+class Unreadable(Exception):
     """A fault in a file, worded to follow the file's name."""
 
 
@@ -112,20 +119,16 @@ def real_only(more: str = "") -> Unreadable:
     )
 
 
-def full_scale(values: Array) -> Array:
-    """Scale integers so that their type's range is [-1, 1); leave floats as they are."""
-    if values.dtype.kind not in "iu":
-        return values
-    half = 2.0 ** (8 * values.dtype.itemsize - 1)
-    scaled: Array = values / half - (values.dtype.kind == "u")
-    return scaled
-
-
-def complex_fields(dtype: np.dtype[Any]) -> list[str] | None:
+def _complex_fields(dtype: np.dtype[Any]) -> list[str] | None:
     """Return the names of the real and imaginary fields of a record type, if it has them."""
     names = {name.lower(): name for name in dtype.names or () if dtype[name].kind in "iuf"}
     pair = next((pair for pair in _FIELD_NAMES if set(pair) == set(names)), None)
     return pair and [names[part] for part in pair]
+
+
+def is_complex(array: Any) -> bool:
+    """Whether an array holds complex numbers, as such or as records."""
+    return bool(array.dtype.kind == "c" or _complex_fields(array.dtype))
 
 
 def _time_axis(shape: tuple[int, ...], given: int | None) -> int:
@@ -141,21 +144,16 @@ def _time_axis(shape: tuple[int, ...], given: int | None) -> int:
     return 0
 
 
-def from_array(
-    array: Any,
-    real: str | None,
-    time_axis: int | None,
-    convert: Callable[[Array], Array] = np.asarray,
-) -> Source:
+def from_array(array: Any, real: str | None, time_axis: int | None = 0, cure: str = "") -> Source:
     """Wrap anything with a shape, a dtype and slicing. Only the rows asked for are touched."""
-    shape, fields = tuple(array.shape), complex_fields(array.dtype)
+    shape, fields = tuple(array.shape), _complex_fields(array.dtype)
     if not fields and array.dtype.kind not in "iufc":
         raise Unreadable(f"holds values of type {array.dtype}; save the samples as numbers")
     if not shape or 0 in shape:
         raise Unreadable("holds no samples; pass another file")
-    is_real = not fields and array.dtype.kind != "c"
+    is_real = not is_complex(array)
     if is_real and real is None:
-        raise real_only()
+        raise real_only(cure)
     pairs = is_real and real == "pairs"
     if sum(n > 1 for n in shape) > 2 + (pairs and shape[-1] == 2):
         raise Unreadable(f"has shape {shape}; save it as (samples,) or (samples, channels)")
@@ -171,7 +169,7 @@ def from_array(
         with np.errstate(invalid="ignore"):  # the caller refuses NaN
             if fields:
                 values = np.stack([values[name] for name in fields], -1).reshape(len(values), -1)
-            values = np.array(convert(values), float if is_real or fields else complex, order="C")
+            values = np.array(values, float if is_real or fields else complex, order="C")
         return values.view(complex) if pairs or fields else values
 
     return Source(read, shape[axis] // step, width * step // 2 if pairs else width)

@@ -2,6 +2,7 @@
 
 import codecs
 import csv
+import json
 import re
 from collections.abc import Iterator, Sequence
 from itertools import islice
@@ -14,12 +15,6 @@ from .source import Unreadable
 Row = tuple[int, list[str]]  # a line number and its cells
 
 HEAD_ROWS = 500
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
 _PARTS = [("i", "q"), ("re", "im"), ("real", "imag"), ("real", "imaginary")]
 _UNIT = re.compile(
     r"\(\D*\)|\[\D*\]|-?|[mμunp]?(V|s)|volts?|sec(ond)?s?|counts?|LSB|sequence", re.IGNORECASE
@@ -49,9 +44,8 @@ def encoding_of(path: Path) -> str:
     """Every 8-bit code page agrees on the digits, so only the width of a character matters."""
     with path.open("rb") as file:
         head = file.read(1 << 16)
-    for mark, name in _MARKS:
-        if head.startswith(mark):
-            return name
+    if (marked := json.detect_encoding(head)) in ("utf-16", "utf-32"):  # by a byte-order mark
+        return marked
     if head.count(0) > len(head) / 4:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:

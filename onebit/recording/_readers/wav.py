@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .source import Frames, Request, Source, Unreadable, from_array, full_scale, truncated
+from .source import Frames, Request, Source, Unreadable, from_array, truncated
 
 BYTE_ORDERS = {b"RIFF": "<", b"RIFX": ">", b"RF64": "<", b"BW64": "<"}
 
@@ -91,8 +91,6 @@ def open_wav(request: Request) -> Source:
         (layout,) = {stored[at : at + n].tobytes() for name, at, n in chunks if name == b"fmt "}
         code, channels, rate, _, frame, bits = struct.unpack_from(order + "HHIIHH", layout)
         code = struct.unpack_from(order + "I", layout, 24)[0] if code == _EXTENSIBLE else code
-    except Unreadable:
-        raise
     except (ValueError, struct.error) as error:
         raise truncated("it does not state one layout for its samples") from error
     size, spare = divmod(frame, channels or 1)
@@ -105,7 +103,7 @@ def open_wav(request: Request) -> Source:
         raise _damaged("its header counts no samples")
     kind = "f" if code == _FLOAT else "u" if size == 1 else "i"
     frames = Frames(stored, pieces, order + kind, size, channels)
-    source = from_array(frames, request.real or ("pairs" if channels == 2 else None), 0, full_scale)
+    source = from_array(frames, request.real or ("pairs" if channels == 2 else None))
     interleaved = source.length != frames.shape[0]
     if channels == 2 and request.real is None:
         assumed = "left and right, assumed to be I and Q; if they are sound, set real to signal"
