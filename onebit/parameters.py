@@ -11,6 +11,7 @@ import numbers
 import re
 import reprlib
 from collections.abc import Callable, Iterable, MutableMapping
+from contextlib import suppress
 from typing import Any
 
 Rule = Callable[[Any], Any]
@@ -33,26 +34,10 @@ class ParameterError(ValueError):
     """A chapter was given a parameter that it cannot use."""
 
 
-class Settings(dict[str, Any]):
-    """A namespace in which `accept` leaves its rules, for ``onebit list`` to describe."""
-
-    def __init__(self, values: dict[str, Any]) -> None:
-        super().__init__(values)
-        self.rules: dict[str, Rule] = {}
-
-
 def _described(rule: Rule, allowed: str) -> Rule:
+    """Give a rule the docstring that ``onebit list`` shows: what it allows."""
     rule.__doc__ = allowed
     return rule
-
-
-def describe(rule: Rule) -> str:
-    """Say what a rule allows, which is its docstring.
-
-    >>> describe(optional(list_of(number(0, 90), most=3)))
-    'a list of 1 to 3 values, each a number from 0 to 90, or None'
-    """
-    return rule.__doc__ or ""
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
@@ -64,12 +49,10 @@ def suggest(word: str, known: Iterable[str]) -> str:
 
 def _as_number(value: object) -> int | float:
     if isinstance(value, str):
-        for kind in (int, float):
-            try:
-                value = kind(value.strip().replace("−", "-"))  # type: ignore[union-attr]
-                break
-            except ValueError:
-                continue
+        digits = value.replace("−", "-")
+        with suppress(ValueError):
+            value = float(digits)
+            value = int(digits)  # if it can be, since a float would round a long seed
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise ParameterError("is not a number; write one like 12, -0.5 or 1e-3")
     if isinstance(value, numbers.Integral):
@@ -148,7 +131,7 @@ def list_of(each: Rule, least: int = 1, most: int = 1000) -> Rule:
                 raise ParameterError(f"holds {reprlib.repr(item)}, which {error}") from None
         return result
 
-    return _described(rule, f"a list of {wanted} values, each {describe(each)}")
+    return _described(rule, f"a list of {wanted} values, each {each.__doc__}")
 
 
 def optional(rule: Rule) -> Rule:
@@ -158,7 +141,7 @@ def optional(rule: Rule) -> Rule:
         absent = value is None or (isinstance(value, str) and value in ("", "None", "null", "~"))
         return None if absent else rule(value)
 
-    return _described(either, f"{describe(rule)}, or None")
+    return _described(either, f"{rule.__doc__}, or None")
 
 
 def accept(namespace: MutableMapping[str, Any], **rules: Rule) -> None:
@@ -169,8 +152,6 @@ def accept(namespace: MutableMapping[str, Any], **rules: Rule) -> None:
     >>> values
     {'snrs_db': [0.0, 10.0]}
     """
-    if isinstance(namespace, Settings):
-        namespace.rules |= rules
     for name, rule in rules.items():
         try:
             namespace[name] = rule(namespace[name])

@@ -25,8 +25,6 @@ def _parser() -> argparse.ArgumentParser:
         "-p",
         "--parameter",
         nargs=2,
-        action="append",
-        default=[],
         metavar=("NAME", "VALUE"),
         help="set a parameter; may be repeated, and overrides -f",
     )
@@ -53,10 +51,7 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
             pairs.append([words.pop(0), words.pop(0)])
         else:
             rest.append(word)
-    options = _parser().parse_args(rest)
-    if options.command == "run":
-        options.parameter += pairs
-    return options
+    return _parser().parse_args(rest, argparse.Namespace(pairs=pairs))
 
 
 def _list(name: str | None) -> None:
@@ -83,7 +78,7 @@ def _run(options: argparse.Namespace) -> None:
     given: dict[str, object] = {}
     for path in options.file:
         given |= _parameter_files.read(path)
-    values = chapter.validate(given | dict(options.parameter))
+    values = chapter.validate(given | dict(options.pairs))
     with _results.staging(options.output, chapter.name) as folder:
         _execution.execute(chapter, values, folder)
         count = _results.write_record(folder, chapter.name, values)

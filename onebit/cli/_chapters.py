@@ -2,11 +2,11 @@
 
 import ast
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..parameters import ParameterError, Settings, describe, suggest
+from ..parameters import ParameterError, suggest
 
 
 class ChapterFailed(RuntimeError):
@@ -28,47 +28,43 @@ class Chapter:
         self._cells = json.loads(path.read_text(encoding="utf-8"))["cells"]
         opening = "".join(self._cells[0]["source"]).splitlines()
         self.title = next(line for line in opening if line.startswith("# ")).removeprefix("# ")
+        self.defaults = {parameter.name: parameter.default for parameter in self.parameters}
 
     def _source(self, tag: str) -> str:
         (cell,) = (c for c in self._cells if tag in c["metadata"].get("tags", []))
         return "".join(cell["source"])
 
     @property
-    def parameters(self) -> list[Parameter]:
+    def parameters(self) -> Iterator[Parameter]:
         """Each ``name = literal  # help`` of the parameters cell."""
         source = self._source("parameters")
-        found = []
         for node in ast.parse(source).body:
             assert isinstance(node, ast.Assign), f"{self.path.name} has code among its parameters"
             line = source.splitlines()[(node.end_lineno or node.lineno) - 1]
             meaning = line.partition("  # ")[2]
-            found.append(
-                Parameter(ast.unparse(node.targets[0]), ast.literal_eval(node.value), meaning)
-            )
-        return found
+            yield Parameter(ast.unparse(node.targets[0]), ast.literal_eval(node.value), meaning)
 
     @property
-    def allowed(self) -> dict[str, str]:
-        """The values that each parameter may take, in words."""
-        defaults = {p.name: p.default for p in self.parameters}
-        settings = Settings(defaults)
+    def allowed(self) -> dict[str | None, str]:
+        """The values that each parameter may take, in the words of the rules given to `accept`."""
+        namespace = dict(self.defaults)
         for statement in ast.parse(self._source("validation")).body:
-            exec(ast.unparse(statement), settings)
-            if settings.rules.keys() >= defaults.keys():
-                break  # what follows may open files, or need an extra
-        return {name: describe(rule) for name, rule in settings.rules.items()}
+            match statement:  # what follows `accept` may open files, or need an extra
+                case ast.Expr(ast.Call(ast.Attribute(attr="accept"), keywords=rules)):
+                    return {r.arg: eval(ast.unparse(r.value), namespace).__doc__ for r in rules}
+            exec(ast.unparse(statement), namespace)
+        return {}
 
     def validate(self, given: Mapping[str, object]) -> dict[str, Any]:
         """Return every parameter's value, converted and checked by the chapter's own rules."""
-        defaults = {p.name: p.default for p in self.parameters}
         for name in given:
-            if name not in defaults:
+            if name not in self.defaults:
                 raise ParameterError(
-                    f"{self.name} has no parameter {name!r}; {suggest(name, defaults)}"
+                    f"{self.name} has no parameter {name!r}; {suggest(name, self.defaults)}"
                 )
-        namespace: dict[str, Any] = {**defaults, **given}
+        namespace = {**self.defaults, **given}
         exec(self._source("validation"), namespace)  # the chapter's code; the values stay data
-        return {name: namespace[name] for name in defaults}
+        return {name: namespace[name] for name in self.defaults}
 
 
 def every() -> list[Chapter]:

@@ -5,6 +5,7 @@ import os
 import re
 import sys
 from collections.abc import Mapping
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import DeadKernelError
 
-from ..display.figures import FOLDED
+from ..display.figures import FOLDED, OUTPUT_VARIABLE
 from . import _markdown
 from ._chapters import Chapter, ChapterFailed
 
@@ -37,15 +38,12 @@ def _with_prose_cells(cells: list[Any]) -> list[Any]:
 
 def _with_values_in_prose(cells: list[Any]) -> list[Any]:
     """Write those values into the text, and drop the cells that computed them."""
-    result: list[Any] = []
-    for cell in cells:
-        if _PROSE in cell.metadata.get("tags", []):
-            words = _EVAL.split(result[-1].source)
-            words[1::2] = cell.outputs[-1].data["application/json"]
-            result[-1].source = "".join(words)
-        else:
-            result.append(cell)
-    return result
+    for text, after in pairwise(cells):
+        if _PROSE in after.metadata.get("tags", []):
+            words = _EVAL.split(text.source)
+            words[1::2] = after.outputs[-1].data["application/json"]
+            text.source = "".join(words)
+    return [cell for cell in cells if _PROSE not in cell.metadata.get("tags", [])]
 
 
 def _standing_alone(cells: list[Any]) -> list[Any]:
@@ -61,16 +59,8 @@ def _standing_alone(cells: list[Any]) -> list[Any]:
     return [cell for cell in cells if cell.source]
 
 
-def _rerun(values: Mapping[str, Any]) -> str:
-    """Spell out the rerun that a failed statistical check asks for."""
-    if not {"seed", "trials"} <= values.keys():
-        return ""
-    return f" Add: -p seed {values['seed'] + 1} -p trials {4 * values['trials']}"
-
-
-def execute(chapter: Chapter, values: Mapping[str, object], folder: Path) -> None:
+def execute(chapter: Chapter, values: Mapping[str, Any], folder: Path) -> None:
     """Run the chapter; its figures, tables and executed notebook go into `folder`."""
-    from ..display._export import VARIABLE
 
     class Manager(AsyncKernelManager):
         """Starts this interpreter, whatever kernels named python3 the user has registered."""
@@ -80,7 +70,7 @@ def execute(chapter: Chapter, values: Mapping[str, object], folder: Path) -> Non
             super().__init__(kernel_spec_manager=own, transport_encryption="auto", **options)
 
         async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
-            await super().start_kernel(env=os.environ | {VARIABLE: str(folder)}, **options)
+            await super().start_kernel(env=os.environ | {OUTPUT_VARIABLE: str(folder)}, **options)
 
     notebook = _notebooks.read(chapter.path, as_version=4)
     notebook.cells = _with_prose_cells(notebook.cells)
@@ -100,14 +90,15 @@ def execute(chapter: Chapter, values: Mapping[str, object], folder: Path) -> Non
     except papermill.PapermillExecutionError as error:
         if error.ename == "KeyboardInterrupt":
             raise KeyboardInterrupt from None
-        advice = _rerun(values) if "another seed" in error.evalue else ""
-        reason = f"{error.ename}: {error.evalue}{advice}"
+        reason = f"{error.ename}: {error.evalue}"
+        if "another seed" in reason and {"seed", "trials"} <= values.keys():  # spell out the rerun
+            reason += f" Add: -p seed {values['seed'] + 1} -p trials {4 * values['trials']}"
         raise ChapterFailed(f"{chapter.name} stopped: {reason}") from None
     except DeadKernelError:
         raise ChapterFailed(
             f"{chapter.name} stopped: its kernel died, perhaps out of memory"
         ) from None
-    notice = _markdown.notice({p.name: p.default for p in chapter.parameters}, values)
+    notice = _markdown.notice(chapter.defaults, values)
     cells = _standing_alone(_with_values_in_prose(notebook.cells))
     notebook.cells = [_notebooks.v4.new_markdown_cell(notice), *cells]
     notebook.metadata.papermill.update(input_path=chapter.path.name)

@@ -6,7 +6,7 @@ import shutil
 import signal
 import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from importlib import metadata
 from pathlib import Path
 
@@ -14,10 +14,6 @@ from .. import __version__
 
 FORMAT = 1  # of CHAPTER-run.json
 _LIBRARIES = ("numpy", "scipy", "matplotlib", "papermill")
-
-
-def _record_path(folder: Path, chapter: str) -> Path:
-    return folder / f"{chapter}-run.json"
 
 
 def write_record(folder: Path, chapter: str, parameters: Mapping[str, object]) -> int:
@@ -32,27 +28,17 @@ def write_record(folder: Path, chapter: str, parameters: Mapping[str, object]) -
         "versions": versions | {name: metadata.version(name) for name in _LIBRARIES},
         "files": files,
     }
-    _record_path(folder, chapter).write_text(json.dumps(record, indent=2) + "\n", encoding="utf-8")
+    (folder / f"{chapter}-run.json").write_text(json.dumps(record, indent=2) + "\n", "utf-8")
     return len(files) + 1
 
 
 def _earlier_files(output: Path, chapter: str) -> set[str]:
     """Return what this chapter's last run left here, which would now be out of date."""
     try:
-        listed = json.loads(_record_path(output, chapter).read_bytes())["files"]
+        listed = json.loads((output / f"{chapter}-run.json").read_bytes())["files"]
         return {path.name for path in output.iterdir() if path.name in listed and path.is_file()}
     except (OSError, ValueError, KeyError, TypeError):
         return set()
-
-
-@contextmanager
-def _uninterrupted() -> Iterator[None]:
-    before = {s: signal.signal(s, signal.SIG_IGN) for s in (signal.SIGINT, signal.SIGTERM)}
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
 
 
 def _publish(new: Path, output: Path, chapter: str) -> None:
@@ -62,35 +48,31 @@ def _publish(new: Path, output: Path, chapter: str) -> None:
         raise IsADirectoryError(f"{output / blocked[0]} is a folder; move it, or choose another -o")
     output.mkdir(parents=True, exist_ok=True)
     old = Path(tempfile.mkdtemp(prefix=".onebit-earlier-", dir=output))
-    replaced = [
-        name for name in names | _earlier_files(output, chapter) if (output / name).exists()
-    ]
-    moves = [(output / name, old / name) for name in replaced]
+    replaced = names | _earlier_files(output, chapter)
+    moves = [(output / name, old / name) for name in replaced if (output / name).exists()]
     moves += [(new / name, output / name) for name in names]
-    for done, (source, target) in enumerate(moves):
-        try:
+    with ExitStack() as undo:
+        undo.callback(old.rmdir)
+        for source, target in moves:
             source.replace(target)
-        except OSError:
-            for back, moved in reversed(moves[:done]):
-                moved.replace(back)
-            old.rmdir()
-            raise
+            undo.callback(target.replace, source)
+        undo.pop_all()
     shutil.rmtree(old)
 
 
 @contextmanager
 def staging(output: Path, chapter: str) -> Iterator[Path]:
     """Give an empty folder, whose files move to `output` if the block ends without error."""
-    nearest = next(
-        path for path in (output.absolute(), *output.absolute().parents) if path.exists()
-    )
+    nearest = next(filter(Path.exists, [output.absolute(), *output.absolute().parents]))
     if not nearest.is_dir():
         raise NotADirectoryError(f"-o {output}: {nearest} is a file; choose a folder")
     try:  # on the same file system, so that the final moves cannot fail half-way through a file
         folder = tempfile.TemporaryDirectory(prefix=".onebit-", dir=nearest)
     except OSError as error:
         raise OSError(f"-o {output}: cannot write in {nearest} ({error.strerror})") from None
-    with folder as name:
+    with folder as name, ExitStack() as afterwards:
         yield Path(name)
-        with _uninterrupted():
-            _publish(Path(name), output, chapter)
+        for number in (signal.SIGINT, signal.SIGTERM):  # nothing may interrupt the moves
+            handler = signal.signal(number, signal.SIG_IGN)
+            afterwards.callback(signal.signal, number, handler)
+        _publish(Path(name), output, chapter)

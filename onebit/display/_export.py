@@ -1,7 +1,6 @@
 """The numbers behind a figure, as CSV."""
 
 import csv
-import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,13 +9,6 @@ from typing import Any
 import numpy as np
 
 from .._support.arrays import Array
-
-VARIABLE = "ONEBIT_OUTPUT"  # names the folder for figures and tables; set by `onebit run`
-
-
-def folder() -> Path | None:
-    """Return the folder that results are saved in, if there is one."""
-    return Path(os.environ[VARIABLE]) if os.environ.get(VARIABLE) else None
 
 
 def tables(name: str, data: Mapping[str, Any]) -> dict[str, dict[str, Array]]:

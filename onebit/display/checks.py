@@ -32,19 +32,14 @@ def _chance_or_error(scores: Any) -> str:
     if not np.isfinite(scores).all() or scores.min() < 0:
         return "This is not chance: a value is not finite, or a standard error is not positive."
     chance = scores.size * math.erfc(scores.max() / math.sqrt(2))
-    often = (
-        "less than once in a billion" if chance < 1e-9 else f"about once in {_round(1 / chance)}"
-    )
+    runs = float(f"{1 / max(chance, 1e-9):.1g}")
+    often = "less than once in a billion" if chance < 1e-9 else f"about once in {runs:,.0f}"
     return (
         f"If the simulation's own error is Gaussian, a correct result lies this far out {often} "
         "runs; with few trials or rare outliers it does so more often. To decide, rerun with "
         "another seed and four times the trials. Chance then goes away, whereas an error stays, "
         "and its deviation doubles if the trials set this simulation's size."
     )
-
-
-def _round(count: float) -> str:
-    return f"{float(f'{count:.1g}'):,.0f}"
 
 
 class Checks:
@@ -71,16 +66,15 @@ class Checks:
         needs = ", ".join(f"`{name} = {settings[name]!r}`" for name in changed)
         return self.only_if(not changed, f"it is tied to the setting {needs}")
 
-    def _report(self, what: str, judge: Callable[[], tuple[object, str]]) -> None:
-        if self.skipped:
-            line = f"> **Check skipped.** {what}: {self.skipped}."
-        else:
-            passed, evidence = judge()
-            if not passed:
-                raise CheckFailed(f"{what}: {evidence}")
-            line = f"> **Check.** {what}: {evidence}."
+    def _skip(self, what: str) -> None:
         if not self.silent:
-            note(line)
+            note(f"> **Check skipped.** {what}: {self.skipped}.")
+
+    def _report(self, what: str, passed: object, evidence: str) -> None:
+        if not passed:
+            raise CheckFailed(f"{what}: {evidence}")
+        if not self.silent:
+            note(f"> **Check.** {what}: {evidence}.")
 
     def close(
         self,
@@ -96,19 +90,16 @@ class Checks:
         allowed = relative if absolute is None else absolute
         if allowed is None or None not in (relative, absolute):
             raise TypeError("pass exactly one of relative and absolute")
-
-        def judge() -> tuple[object, str]:
-            target = _value(expected)
-            error = np.abs(_value(value) - target)
-            if relative is not None:
-                with np.errstate(divide="ignore", invalid="ignore"):
-                    error = np.where(error == 0, 0, error / np.abs(target))
-            kind, suffix = ("difference", unit) if relative is None else ("relative error", "")
-            return error.max() <= allowed, (
-                f"largest {kind} {_short(error.max())}{suffix}, allowed {_short(allowed)}{suffix}"
-            )
-
-        self._report(what, judge)
+        if self.skipped:
+            return self._skip(what)
+        target = _value(expected)
+        error = np.abs(_value(value) - target)
+        if relative is not None:
+            with np.errstate(divide="ignore", invalid="ignore"):
+                error = np.where(error == 0, 0, error / np.abs(target))
+        kind, suffix = ("difference", unit) if relative is None else ("relative error", "")
+        found = f"largest {kind} {_short(error.max())}{suffix}"
+        self._report(what, error.max() <= allowed, f"{found}, allowed {_short(allowed)}{suffix}")
 
     def statistical(
         self, what: str, measured: Evidence, expected: Evidence, standard_error: Evidence
@@ -119,22 +110,21 @@ class Checks:
         allowance grows, so that the whole check fails by chance less than once in 1,000.
         A failure says how likely it was by chance, and how to tell chance from error.
         """
-
-        def judge() -> tuple[object, str]:
-            gap = np.abs(_value(measured) - _value(expected))
-            with np.errstate(divide="ignore", invalid="ignore"):
-                score = np.where(gap == 0, 0, gap / _value(standard_error))
-            allowed = math.sqrt(4.5**2 + 2 * math.log(max(1, score.size / 100)))
-            evidence = f"largest deviation {score.max():.1f} standard errors, allowed {allowed:.1f}"
-            if score.max() <= allowed and score.min() >= 0:
-                return True, evidence
-            return False, f"{evidence}. {_chance_or_error(score)}"
-
-        self._report(what, judge)
+        if self.skipped:
+            return self._skip(what)
+        gap = np.abs(_value(measured) - _value(expected))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            score = np.where(gap == 0, 0, gap / _value(standard_error))
+        allowed = math.sqrt(4.5**2 + 2 * math.log(max(1, score.size / 100)))
+        evidence = f"largest deviation {score.max():.1f} standard errors, allowed {allowed:.1f}"
+        passed = score.max() <= allowed and score.min() >= 0
+        self._report(what, passed, evidence if passed else f"{evidence}. {_chance_or_error(score)}")
 
     def mean(self, what: str, samples: Evidence, expected: Evidence) -> None:
         """Compare the mean of `samples` over their first axis, as `statistical` does."""
-        draws = np.zeros((2, 1)) if self.skipped else _value(samples)
+        if self.skipped:
+            return self._skip(what)
+        draws = _value(samples)
         error = draws.std(axis=0, ddof=1) / math.sqrt(len(draws))
         rounding = 1e-12 * np.abs(draws).max()  # all that a constant entry can be off by
         self.statistical(what, draws.mean(axis=0), expected, error + rounding)
@@ -143,29 +133,27 @@ class Checks:
         self, what: str, value: Evidence, low: float, high: float, *, unit: str = ""
     ) -> None:
         """Require every value to lie in [low, high]; either end may be infinite."""
-
-        def judge() -> tuple[object, str]:
-            values = _value(value)
-            least, most = (f"{v:.4g}{unit}" for v in (values.min(), values.max()))
-            allowed = f"{low:.4g}{unit} to {high:.4g}{unit}"
-            if math.isinf(low) or math.isinf(high):
-                allowed = f"at most {high:.4g}" if math.isinf(low) else f"at least {low:.4g}"
-                allowed += unit
-            found = least if least == most else f"{least} to {most}"
-            return low <= values.min() and values.max() <= high, f"{found}, allowed {allowed}"
-
-        self._report(what, judge)
+        if self.skipped:
+            return self._skip(what)
+        values = _value(value)
+        least, most = (f"{v:.4g}{unit}" for v in (values.min(), values.max()))
+        allowed = f"{low:.4g}{unit} to {high:.4g}{unit}"
+        if math.isinf(low) or math.isinf(high):
+            allowed = f"at most {high:.4g}" if math.isinf(low) else f"at least {low:.4g}"
+            allowed += unit
+        found = least if least == most else f"{least} to {most}"
+        self._report(
+            what, low <= values.min() <= values.max() <= high, f"{found}, allowed {allowed}"
+        )
 
     def that(self, what: str, condition: Evidence, evidence: str) -> None:
         """Require a condition to hold everywhere, and show the `evidence` for it."""
-
-        def judge() -> tuple[object, str]:
-            holds = _value(condition)
-            if holds.dtype != bool:
-                raise TypeError(f"condition has dtype {holds.dtype}; pass a comparison")
-            return holds.all(), evidence
-
-        self._report(what, judge)
+        if self.skipped:
+            return self._skip(what)
+        holds = _value(condition)
+        if holds.dtype != bool:
+            raise TypeError(f"condition has dtype {holds.dtype}; pass a comparison")
+        self._report(what, holds.all(), evidence)
 
 
 check = Checks()

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from matplotlib.figure import Figure
+from PIL.Image import Image
 
 from .figures import encode, live_cell, note, publish, render
 
@@ -65,28 +66,38 @@ class Explorer:
             self._frames()
         note(caption)
 
+    def _render(self, values: dict[str, float], layout: list[Any], dpi: float) -> Image:
+        """Draw a frame with its axes where the frame before had them, which `layout` keeps.
+
+        The axes then stay still, and drawing takes half the time.
+        """
+        figure = self.draw(**values)
+        if len(layout) == len(figure.axes):
+            figure.set_layout_engine("none")
+            for axes, position in zip(figure.axes, layout, strict=True):
+                axes.set_position(position)
+        image = render(figure, dpi)
+        layout[:] = [axes.get_position() for axes in figure.axes]
+        return image
+
     def _frames(self) -> None:
         start = {name: slider.value for name, slider in self.sliders.items()}
         name, slider = next(iter(self.sliders.items()))
-        frames, layout = [], None
-        for value in sorted(slider.values, key=lambda value: value != slider.value):
-            figure = self.draw(**start | {name: value})
-            _hold_layout(figure, layout)
-            image = render(figure, dpi=125)
-            if layout is None:
-                layout, still = _layout(figure), encode(image, "png")
+        layout: list[Any] = []
+        still, frames = self._render(start, layout, 125), []
+        for value in slider.values:
+            is_start = value == slider.value
+            image = still if is_start else self._render(start | {name: value}, layout, 125)
             shown = html.escape(slider.text(value))
             data = base64.b64encode(encode(image, "webp", quality=82, method=2)).decode()
-            display = "block" if value == slider.value else "none"
-            tag = (
+            frames.append(
                 f'<img src="data:image/webp;base64,{data}" data-value="{shown}" '
                 f'alt="{html.escape(f"{self.alt} {slider.label}:")} {shown}" '
-                f'style="display:{display};width:100%">'
+                f'style="display:{"block" if is_start else "none"};width:100%">'
             )
-            frames.append((value, tag))
         shown = html.escape(slider.text(slider.value))
         publish(
-            still,
+            encode(still, "png"),
             self.alt,
             '<div class="onebit-explorer" style="max-width:760px">'
             '<label style="display:flex;gap:.8em;align-items:center;margin:.4em 0">'
@@ -95,7 +106,7 @@ class Explorer:
             f'value="{slider.values.index(slider.value)}" aria-valuetext="{shown}" '
             f'style="flex:1;min-width:0" oninput="{_ON_INPUT}">'
             f'<output style="min-width:4.5em">{shown}</output></label>'
-            f"{''.join(tag for _, tag in sorted(frames))}</div>",
+            f"{''.join(frames)}</div>",
         )
 
     def live(self) -> Any:
@@ -115,14 +126,12 @@ class Explorer:
         }
         picture = widgets.Image(format="png", layout={"width": "min(100%, 760px)"})
         message = widgets.Label()
-        layout: list[Any] | None = None
+        layout: list[Any] = []
 
         def redraw() -> None:
-            nonlocal layout
-            figure = self.draw(**{name: control.value for name, control in controls.items()})
-            _hold_layout(figure, layout)
-            picture.value = encode(render(figure, dpi=110), "png", compress_level=1)
-            layout, message.value = _layout(figure), ""
+            values = {name: control.value for name, control in controls.items()}
+            picture.value = encode(self._render(values, layout, 110), "png", compress_level=1)
+            message.value = ""
 
         def changed(_: object) -> None:
             try:
@@ -134,15 +143,3 @@ class Explorer:
         for control in controls.values():
             control.observe(changed, "value")
         return widgets.VBox([*controls.values(), message, picture])
-
-
-def _layout(figure: Figure) -> list[Any]:
-    return [axes.get_position() for axes in figure.axes]
-
-
-def _hold_layout(figure: Figure, layout: list[Any] | None) -> None:
-    """Reuse the first frame's layout: the axes then stay still, and drawing takes half the time."""
-    if layout is not None and len(layout) == len(figure.axes):
-        figure.set_layout_engine("none")
-        for axes, position in zip(figure.axes, layout, strict=True):
-            axes.set_position(position)

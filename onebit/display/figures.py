@@ -3,6 +3,7 @@
 import base64
 import io
 import logging
+import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
@@ -32,6 +33,7 @@ COLOURS: tuple[str, ...] = tuple(matplotlib.rcParams["axes.prop_cycle"].by_key()
 _HEAVY = 250_000  # bytes of PNG, past which the page gets a copy with a palette
 MARKERS = ("o", "s", "^", "D", "v", "P")
 FOLDED = {"solution": "the solution", "more-checks": "a further check"}  # by the cell's tag
+OUTPUT_VARIABLE = "ONEBIT_OUTPUT"  # names the folder for figures and tables; set by `onebit run`
 
 
 def subplots(rows: int = 1, columns: int = 1, *, height: float = 3.9, **options: Any) -> Any:
@@ -111,27 +113,24 @@ def live_cell() -> dict[str, Any]:
     return dict(request.get("metadata", {}))
 
 
-def _folds_for() -> str | None:
-    """Return what the running cell holds, if JupyterLab is to show it folded.
+def _folded(content: str, kind: str) -> str | None:
+    """Return the content folded, if the running cell's tag asks for that.
 
     JupyterLab unfolds a cell's output whenever it runs the cell, so that output has to fold
     itself.
     """
-    return next((FOLDED[tag] for tag in live_cell().get("tags", []) if tag in FOLDED), None)
-
-
-def _folded(content: str, summary: str) -> str:
-    return f"<details>\n<summary>{summary}</summary>\n\n{content}\n\n</details>"
+    for tag in live_cell().get("tags", []):
+        if tag in FOLDED:
+            summary = f"<summary>{kind} for {FOLDED[tag]}</summary>"
+            return f"<details>\n{summary}\n\n{content}\n\n</details>"
+    return None
 
 
 def publish(png: bytes, alt: str, html: str | None = None) -> None:
     """Display an image. Its plain-text form is its alt text, where the book looks for it."""
     bundle = {"image/png": base64.b64encode(png).decode(), "text/plain": alt}
-    if html is None and (purpose := _folds_for()):
-        source = f"data:image/png;base64,{bundle['image/png']}"
-        image = f'<img src="{source}" alt="{escape(alt)}" width="760">'
-        html = _folded(image, f"Figure for {purpose}")
-    if html is not None:
+    tag = f'<img src="data:image/png;base64,{bundle["image/png"]}" alt="{escape(alt)}" width="760">'
+    if html := html or _folded(tag, "Figure"):
         bundle["text/html"] = html
     metadata = {"image/png": {"alt": alt, "width": 760}}
     ipython.publish_display_data(bundle, metadata)  # type: ignore[no-untyped-call]
@@ -139,9 +138,7 @@ def publish(png: bytes, alt: str, html: str | None = None) -> None:
 
 def note(markdown: str) -> None:
     """Display Markdown. Pass any text that came from a user through `plain` first."""
-    purpose = _folds_for()
-    shown = _folded(markdown, f"Result for {purpose}") if purpose else markdown
-    bundle = {"text/markdown": shown, "text/plain": markdown}
+    bundle = {"text/markdown": _folded(markdown, "Result") or markdown, "text/plain": markdown}
     ipython.publish_display_data(bundle)  # type: ignore[no-untyped-call]
 
 
@@ -176,7 +173,8 @@ def show(figure: Figure, name: str, *, caption: str, alt: str, data: Mapping[str
         png = encode(image.quantize(method=Image.Quantize.MAXCOVERAGE, kmeans=1), "png")
     publish(png, alt)
     note(caption)
-    if (folder := _export.folder()) is not None:
+    if os.environ.get(OUTPUT_VARIABLE):
+        folder = Path(os.environ[OUTPUT_VARIABLE])
         image.save(folder / f"{name}.png", dpi=(180, 180))
         figure.savefig(folder / f"{name}.pdf", dpi=300, metadata={"CreationDate": None})
         for stem, columns in tables.items():
