@@ -3,17 +3,16 @@
 The arguments are named as the recording chapter's parameters, which the errors refer to.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._support.arrays import Array, Index, Mask, Real
+from .._support.arrays import TINY, Array, Index, Mask, Real, parts
 from ..estimation import estimate
 from ..models import BaseModel, LinearArray, PlanarArray, RealTone, Tone
 from ..scene import estimate_sources
 from ._readers.reader import Recording
-from .levels import centred_bits
 
 SHORTEST, LONGEST = 8, 1 << 16  # samples in the block of a tone
 FEWEST_SENSORS, MOST_SENSORS = 3, 1024  # two sensors leave almost nothing to measure noise with
@@ -97,10 +96,12 @@ class ToneSegments:
             self.sample_rate,
         )
 
-    def lengths(self, given: int | None) -> list[int]:
-        """Return the block lengths to try, shortest first."""
-        longest = given or min(self.samples.shape[1], LONGEST)
-        return [n for n in (32, 128, 512, 2048, 8192) if n < longest and not given] + [longest]
+    def cuts(self, given: int | None) -> Iterator[Blocks]:
+        """Yield blocks of the given length, or else of each length in the order to try them."""
+        longest = min(self.samples.shape[1], LONGEST)
+        lengths = [n for n in (32, 16, SHORTEST, 128, 512, 2048, 8192) if n < longest]
+        lengths.insert(0 if longest <= 32 else len(lengths), longest)
+        return map(self.blocks, [given] if given else lengths)
 
     def overview(self, n: int) -> Blocks:
         """Return blocks for a spectrum: 1024 samples if they fit, and no fewer than `n`."""
@@ -137,9 +138,12 @@ class Snapshots:
         samples = samples if each == 1 else samples.reshape(-1, each, n)
         return Blocks(model, samples, starts, np.zeros_like(starts), None)
 
-    def lengths(self, given: int | None) -> list[int]:
-        """Return the number of sensors to use: all of them, unless it is given."""
-        return [given or len(self.positions)]
+    def cuts(self, given: int | None) -> Iterator[Blocks]:
+        """Yield blocks of all the sensors, or of the given number, with ever more snapshots."""
+        total = len(self.samples)
+        counts = [4**k for k in range(9) if 2 * 4**k <= total] + [total]
+        for count in [self.each] if self.each else counts:
+            yield self.blocks(given or len(self.positions), count)
 
     def overview(self, n: int) -> Blocks:
         """Return blocks for the beam pattern of `n` sensors."""
@@ -149,6 +153,31 @@ class Snapshots:
         """Return `n` and up to a dozen sizes of subarray."""
         sizes = np.geomspace(FEWEST_SENSORS, len(self.positions), 12)
         return sorted({n, *np.rint(sizes).astype(int).tolist()})
+
+
+def count_levels(x: Array) -> int:
+    """Count the values that the converter used.
+
+    The analytic form of a coarse real signal keeps them in its real part alone, to rounding.
+
+    >>> count_levels(np.array([1 + 1j, -1 + 1j, -1 - 1j]))
+    2
+    """
+    step = 1e-9 * np.abs(x).max() + TINY
+    counts = [np.unique(np.rint(part / step)).size for part in parts(x.ravel())]
+    return counts[0] if 2 <= counts[0] <= 4 and counts[-1] > 16 else max(counts)
+
+
+def centred_bits(x: Array) -> Array:
+    """Put two levels, such as a logic analyser's 0 and 1, on either side of zero.
+
+    >>> centred_bits(np.array([0.0, 1.0, 1.0]))
+    array([-0.5,  0.5,  0.5])
+    """
+    if count_levels(x) != 2:
+        return x
+    middles = [(p.min() + p.max()) / 2 if count_levels(p) == 2 else 0 for p in parts(x.ravel())]
+    return x - (complex(*middles) if np.iscomplexobj(x) else middles[0])
 
 
 def _places(available: int, length: int, period: int | None) -> Index:
@@ -166,13 +195,7 @@ def _places(available: int, length: int, period: int | None) -> Index:
     return np.arange(0, available - length + 1, period or length)[:, None] + np.arange(length)
 
 
-def _snapshots(
-    x: Array,
-    starts: Index,
-    along_x: Sequence[float] | None,
-    along_y: Sequence[float] | None,
-    block_length: int | None,
-) -> Snapshots:
+def _positions(x: Array, along_x: Sequence[float] | None, along_y: Sequence[float] | None) -> Real:
     sensors = x.shape[1]
     if not np.iscomplexobj(x):
         raise ValueError(
@@ -197,25 +220,17 @@ def _snapshots(
             f"the recording has {sensors} channel(s) and an array needs {FEWEST_SENSORS} to "
             f"{MOST_SENSORS}; pass channel to study one of them, or check time_axis"
         )
-    if block_length is not None and not FEWEST_SENSORS <= block_length <= sensors:
-        raise ValueError(
-            f"block_length={block_length} counts sensors in an array; pass {FEWEST_SENSORS} to "
-            f"{sensors}, or pass channel to study a tone"
-        )
-    return Snapshots(x, starts, np.array(places, float))
+    return np.array(places, float)
 
 
 def _band(rate: float, band_hz: Sequence[float] | None, is_real: bool) -> tuple[float, float]:
     low, high = band_hz or (0 if is_real else -rate / 2, rate / 2)
-    if is_real and not 0 <= low < high <= rate / 2:
-        raise ValueError(
-            f"band_hz=[{low:g}, {high:g}] does not suit real samples; pass [low, high] within "
-            f"0 to {rate / 2:g} Hz, where a higher tone's alias lies"
-        )
-    if not -rate <= low < high <= min(rate, low + rate):
+    least, most = (0, rate / 2) if is_real else (-rate, rate)
+    if not least <= low < high <= min(most, low + rate):
+        kind = "where a higher tone's alias lies" if is_real else "as offsets from the tuning"
         raise ValueError(
             f"band_hz=[{low:g}, {high:g}] is reversed or does not fit the sample rate; pass "
-            f"[low, high] as offsets from the tuning, within ±{rate / 2:g} Hz"
+            f"[low, high] within {least / 2:g} to {rate / 2:g} Hz, {kind}"
         )
     return low, high
 
@@ -260,9 +275,14 @@ def select(
         kept = _places(len(x), segment_length or 1, segment_period).ravel()
         if (snapshots or 1) > len(kept):
             raise ValueError(f"snapshots={snapshots} is too many; pass at most {len(kept):,}")
-        places = positions_wavelengths, positions_y_wavelengths
-        result = _snapshots(x[kept], recording.start + kept, *places, block_length)
-        result = replace(result, elevation=np.deg2rad(elevation_deg), each=snapshots)
+        places = _positions(x, positions_wavelengths, positions_y_wavelengths)
+        if block_length is not None and not FEWEST_SENSORS <= block_length <= len(places):
+            raise ValueError(
+                f"block_length={block_length} counts sensors in an array; pass {FEWEST_SENSORS} to "
+                f"{len(places)}, or pass channel to study a tone"
+            )
+        elevation = np.deg2rad(elevation_deg)
+        result = Snapshots(x[kept], recording.start + kept, places, elevation, snapshots)
     else:
         if (snapshots or 1) > 1:
             raise ValueError("snapshots applies to an array; for a tone pass block_length")
@@ -283,7 +303,7 @@ def select(
         band = _band(recording.sample_rate, band_hz, not np.iscomplexobj(x))
         starts = recording.start + kept[:, 0]
         result = ToneSegments(x[kept, channel or 0], starts, recording.sample_rate, band)
-    size = np.abs(result.blocks(result.lengths(block_length)[0]).samples).max()
+    size = np.abs(next(result.cuts(block_length)).samples).max()
     if not 1e-100 < size < 1e100:
         raise ValueError(
             f"the largest of the chosen samples is {size:g}, so they are silent or misread; "

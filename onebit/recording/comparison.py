@@ -9,21 +9,10 @@ from .._support.arrays import TINY, Array, Mask, Real
 from ..bounds import mcrb
 from ..models import RealTone, Tone
 from ..noise import BandLimited, Noise
-from ..quantizers import Converter, OneBit, Quantizer, Unquantized
+from ..quantizers import OneBit, Unquantized
 from ..scenario import Scenario
 from ..scene import Scene
 from .fitting import Fit
-
-_TWO_BITS = Quantizer([-1, 0, 1], [-3, -1, 1, 3])
-
-
-def _converted(converter: Converter, x: Array, seed: int) -> Array:
-    """Convert, after moving each part that is exactly 0 a little up or down by a fair coin."""
-    parts = np.array(x, complex, order="C").view(float)
-    tied = parts == 0
-    parts[tied] = np.random.default_rng(seed).choice([-1e-150, 1e-150], tied.sum())
-    z = converter(parts.view(complex))
-    return z if np.iscomplexobj(x) else z.real
 
 
 def signs(x: Array, seed: int = 0) -> Array:
@@ -35,13 +24,18 @@ def signs(x: Array, seed: int = 0) -> Array:
     >>> signs(np.array([0.3 - 2j]))
     array([1.-1.j])
     """
-    return _converted(OneBit(), x, seed)
+    parts = np.array(x, complex, order="C").view(float)
+    tied = parts == 0
+    parts[tied] = np.random.default_rng(seed).choice([-1, 1], tied.sum())
+    z = OneBit()(parts.view(complex))
+    return z if np.iscomplexobj(x) else z.real
 
 
 def two_bits(x: Array, seed: int = 0) -> Array:
     """Return levels ±1 and ±3, with the outer thresholds at the RMS of a part in each block."""
     power = np.mean(np.abs(x) ** 2, axis=(1, 2) if x.ndim == 3 else -1, keepdims=True)
-    return _converted(_TWO_BITS, x / np.sqrt(power / (2 if np.iscomplexobj(x) else 1)), seed)
+    threshold = np.sqrt(power / 2) * (1 + 1j) if np.iscomplexobj(x) else np.sqrt(power)
+    return signs(x + threshold) + signs(x, seed) + signs(x - threshold)
 
 
 def root_mean(squares: Real) -> float:
@@ -97,8 +91,7 @@ class Comparison:
         """An approximate 95% interval for the RMS shift, from a chi-squared law."""
         squares = self.shift[self.used] ** 2
         dof = degrees_of_freedom(squares)
-        result: Real = root_mean(squares) * np.sqrt(dof / special.chdtri(dof, [0.025, 0.975]))
-        return result
+        return root_mean(squares) * np.sqrt(dof / special.chdtri(dof, [0.025, 0.975]))
 
 
 def shift_of(fitted: Fit, coarse: Array) -> tuple[Real, Mask]:

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._support.arrays import TINY, Array
+from .._support.arrays import TINY, Array, parts
+from .blocks import count_levels
 from .fitting import Fit
-from .levels import count_levels, stored_parts
 
 _SIGMAS = 4.5
 
@@ -40,9 +40,9 @@ def _db(ratio: float) -> str:
 
 def _converter(x: Array) -> list[Finding]:
     """Look for the marks that the recording's own converter left on the values."""
-    counts = [np.unique(part, return_counts=True)[1] for part in stored_parts(x)]
+    counts = [np.unique(part, return_counts=True)[1] for part in parts(x.ravel())]
     used, size = count_levels(x), len(counts) * x.size
-    zeros = float(np.mean(np.equal(stored_parts(x), 0)))
+    zeros = float(np.mean(np.equal(parts(x.ravel()), 0)))
     clipping = Finding("clipping", None, "too few levels to tell")
     if min(used, *map(len, counts)) > 4:
         # Noise thins the values out towards each extreme; a rail piles them up on it.

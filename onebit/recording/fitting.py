@@ -1,6 +1,5 @@
 """The full-resolution fit of each block, and which blocks hold a steady signal."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,7 +10,7 @@ from .._support.arrays import TINY, Array, Complex, Mask, Real
 from ..noise import Noise, White
 from ..scenario import Scenario
 from ..scene import Scene
-from .blocks import SHORTEST, Blocks, Snapshots, ToneSegments
+from .blocks import Blocks, Snapshots, ToneSegments
 from .noise import MeasuredNoise, energy_of
 
 _FALSE_ALARM = 1e-4  # roughly, that a block of white noise is taken for a signal
@@ -46,8 +45,7 @@ class Fit:
     @property
     def signal(self) -> Array:
         """The fitted source."""
-        result: Array = self.blocks.samples - self.residual
-        return result
+        return self.blocks.samples - self.residual
 
     @cached_property
     def energy(self) -> Real:
@@ -71,8 +69,7 @@ class Fit:
     @property
     def snr(self) -> Real:
         """The SNR of a whole block, as a power ratio."""
-        result: Real = self.energy / self.variance
-        return result
+        return self.energy / self.variance
 
     @property
     def threshold(self) -> float:
@@ -96,16 +93,19 @@ class Fit:
         """`phi`, with bearings kept on one side of ±π so that they can be averaged."""
         model = self.blocks.model
         middle = np.angle(np.exp(1j * self.phi).sum()) if model.is_periodic else 0.0
-        result: Real = middle + model.shortest_way(self.phi - middle)
-        return result
+        return middle + model.shortest_way(self.phi - middle)
 
     @property
     def cycles(self) -> Real:
-        """The cycles of a tone in each block, or infinity for an array."""
+        """The cycles of a tone in each block, or infinity for an array.
+
+        A real tone also beats with its image about half the rate. The slower of the two counts.
+        """
         rate, n = self.blocks.sample_rate, self.blocks.model.n
         if rate is None:
             return np.full(len(self.phi), np.inf)
-        return np.abs(self.blocks.shortest(self.phi) * n / rate)
+        turns = np.abs(self.blocks.shortest(self.phi) / rate)
+        return n * (np.minimum(turns, 0.5 - turns) if self.blocks.model.is_real else turns)
 
     def outside_main_lobe(self, phi: Real) -> Mask:
         """Mark the blocks in which `phi` lies outside the main lobe about the fit."""
@@ -120,8 +120,7 @@ class Fit:
         """How far each estimate lies from the mean of its group."""
         _, first, group, size = np.unique(self.blocks.groups, True, True, True)
         relative = self.blocks.shortest(self.phi - self.phi[first][group])
-        result: Real = relative - (np.bincount(group, relative) / size)[group]
-        return result
+        return relative - (np.bincount(group, relative) / size)[group]
 
     @cached_property
     def strays(self) -> Mask:
@@ -172,8 +171,6 @@ def fit(blocks: Blocks) -> Fit:
     """
     blocks = blocks[energy_of(blocks.samples) > 0]
     model, x = blocks.model, blocks.samples
-    if not len(blocks):
-        return Fit(blocks, np.zeros(0), np.zeros(x.shape[:-1], complex), x)
     phi = blocks.estimate(x)
     a = model.steering(phi if blocks.snapshots == 1 else phi[:, None])
     if model.is_real:
@@ -196,8 +193,7 @@ def _in_bursts(fitted: Fit) -> Mask:
     usual = levels[np.searchsorted(levels.cumsum(), levels.sum() / 2)]  # half the energy is below
     is_faint = ~fitted.clear & (energy < usual / 4)
     is_marginal = not has_signal or np.median(fitted.snr[fitted.clear]) < 2 * fitted.threshold
-    kept: Mask = (energy > usual / 10) & (is_marginal | ~is_faint)
-    return kept
+    return (energy > usual / 10) & (is_marginal | ~is_faint)
 
 
 def with_signal(fitted: Fit) -> Fit:
@@ -214,19 +210,6 @@ def with_signal(fitted: Fit) -> Fit:
     return replace(fitted[steady], quiet=int((~on).sum()), unsteady=int((on & ~steady).sum()))
 
 
-def _cuts(segments: ToneSegments | Snapshots, block_length: int | None) -> Iterator[Blocks]:
-    """Yield the ways to cut the samples, in the order in which to try them."""
-    first, *longer = segments.lengths(block_length)
-    yield segments.blocks(first)
-    if isinstance(segments, ToneSegments):
-        shorter = [] if block_length else [n for n in (16, SHORTEST) if n < first]
-        yield from map(segments.blocks, shorter + longer)
-    elif segments.each is None:
-        total = len(segments.samples)
-        counts = [4**k for k in range(1, 9) if 2 * 4**k <= total] + [total]
-        yield from (segments.blocks(first, count) for count in counts if count > 1)
-
-
 def fit_shortest(segments: ToneSegments | Snapshots, block_length: int | None = None) -> Fit:
     """Fit blocks of the given length, or else the first tried in which the signal is ample.
 
@@ -236,7 +219,7 @@ def fit_shortest(segments: ToneSegments | Snapshots, block_length: int | None = 
     it, take the last in which most are clear, and otherwise the first.
     """
     ample, usable, power, steady_size = None, None, 0.0, 0
-    for blocks in _cuts(segments, block_length):
+    for blocks in segments.cuts(block_length):
         if blocks.size < steady_size:
             continue
         fitted = fit(blocks)
@@ -250,7 +233,7 @@ def fit_shortest(segments: ToneSegments | Snapshots, block_length: int | None = 
         if not is_clear or np.median(found.energy) / size < power / 4:  # it outlasts the signal
             continue
         usable = fitted
-        snr = min(np.median(found.snr) - 2 * blocks.snapshots, 4 * found.noise.snr)
+        snr = min(np.median(found.snr) - blocks.snapshots, 4 * found.noise.snr)
         is_typical = found.energy.sum() > 0.8 * fitted.energy.sum()  # not a fading source's peaks
         if snr > _AMPLE and found.clear.mean() > 0.95 and is_typical:
             ample, cycles = fitted, np.median(found.cycles)

@@ -15,8 +15,7 @@ from .blocks import Blocks
 
 def energy_of(values: Array) -> Real:
     """Return the energy of each block."""
-    result: Real = (np.abs(values) ** 2).sum(axis=tuple(range(1, values.ndim)))
-    return result
+    return (np.abs(values) ** 2).sum(axis=tuple(range(1, values.ndim)))
 
 
 class MeasuredNoise:
@@ -65,6 +64,5 @@ class MeasuredNoise:
 
     @property
     def snr(self) -> float:
-        """A typical block's SNR, taken against the noise that moves its estimate."""
-        median_over_mean = (1 - 2 / (9 * self.readings)) ** 3  # of a chi-squared variable
-        return float(median_over_mean / (2 * np.median(self.tilt) + TINY))
+        """A block's SNR, taken against the noise that moves its estimate."""
+        return float(1 / (2 * self.tilt.mean() + TINY))
