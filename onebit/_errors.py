@@ -29,13 +29,6 @@ def checked_options(model: BaseModel, wrap: bool | None, share_ties: bool | None
         validate.flag("share_ties", share_ties)
 
 
-def short_way(model: BaseModel, shift: Real) -> Real:
-    """Remove whole periods from a difference in u."""
-    if math.isinf(model.u_period):
-        return shift
-    return shift - model.u_period * np.rint(shift / model.u_period)
-
-
 def resolution(model: BaseModel) -> float:
     """Return the size below which an error is rounding."""
     low, high = model.interval
@@ -83,12 +76,13 @@ class Truth:
         u = batch.in_order(found, self._wrap, points)
         away = wrapped = u - model.to_u(phi)
         if self._wrap:
-            away = wrapped = short_way(model, away)
+            away = wrapped = model.shortest_way(away, wrap=True)
             error = away / model.slope(phi)
         else:
             error = model.from_u(u) - phi
             if repeats(model):  # the short way round can pair the sources otherwise
-                wrapped = short_way(model, batch.in_order(found, True, points) - model.to_u(phi))
+                paired = batch.in_order(found, True, points)
+                wrapped = model.shortest_way(paired - model.to_u(phi), wrap=True)
         inside = (-below <= away) & (away <= above)
         crossed = ~inside & (-below <= wrapped) & (wrapped <= above)
         square = error**2

@@ -195,7 +195,8 @@ def _back_to_theta(model: BaseModel, u: Real, beta: Complex, edge: Mask) -> tupl
     back = phasor(-cycles)
     jacobian = np.zeros((len(u), 3, 3))
     jacobian[:, :1, 0] = 1 / np.where(edge[:, None], 1, model.slope(model.from_u(u)))
-    jacobian[:, 1:] = parts(back * np.hstack([-2j * np.pi * turning * beta, 0 * u + 1, 0 * u + 1j]))
+    by_u, one = -2j * np.pi * turning * beta, np.ones_like(u)  # the phase turns β as u moves
+    jacobian[:, 1:] = parts(back * np.hstack([by_u, one, 1j * one]))
     return jacobian, back * beta
 
 

@@ -98,9 +98,8 @@ def _without_amplitudes(batch: Batch, white: Whitening | None) -> tuple[Real, Re
 
     # The signal's derivatives by each amplitude's size and phase, and by each u.
     columns: Real = np.empty((3, sources, points, snapshots, 1 if model.is_real else 2, model.n))
-    for i, (vector, factor) in enumerate(
-        [(wave, phase), (wave, 1j * phase), (slope, phase / rate)]
-    ):
+    derivatives = (wave, phase), (wave, 1j * phase), (slope, phase / rate)
+    for i, (vector, factor) in enumerate(derivatives):
         columns[i] = parts(model.observed(vector * factor[..., None])).swapaxes(0, 1)
     columns = columns.reshape(3 * sources, *log_weight.shape)
     # Turn each amplitude's two columns so that the heaviest row is (1, 0): a full-sized pivot.
@@ -124,8 +123,7 @@ def _log_variances(batch: Batch, white: Whitening | None) -> Real:
     sources, points = left.shape[:2]
     if sources == 1:
         information = 2 * log_scale[0] + np.log(np.vecdot(left[0], left[0]))
-        total: Real = np.logaddexp.reduce(information, axis=1, keepdims=True)
-        return -total
+        return -np.logaddexp.reduce(information, axis=1, keepdims=True)
     # Stack the snapshots. Each row's weight is its largest entry, in each source's own unit.
     unit = np.nan_to_num(log_scale.max(axis=2), neginf=0)
     size = np.log(np.abs(left)) + (log_scale - unit[..., None])[..., None]

@@ -196,7 +196,7 @@ class BandLimited(Noise):
         if gaps.min() > 0.999 * gaps.max() > 0:
             return self
         lattice = lattice_of(times)
-        if lattice is None or not np.array_equal(np.sort(lattice.slots), np.arange(times.size)):
+        if lattice is None or not lattice.is_full:
             if not self.independent:
                 warn(
                     "times are not evenly spaced, but BandLimited counts lags in samples, as if "

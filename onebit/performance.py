@@ -115,14 +115,9 @@ def _run(task: _Task) -> tuple[slice, int, Real]:
     outcomes = try_estimator(batch, (noise for _, noise in noises), Truth(batch, task.wrap))
     scores = outcomes.scores(task.share_ties)
     fourth = scores.square**2
-    terms = (
-        *scores,
-        fourth,
-        fourth * scores.square,
-        outcomes.shared.square,
-        outcomes.tied[..., None],
-    )
-    sums = np.broadcast_arrays(*(values.sum(axis=1) for values in terms))
+    powers = fourth, fourth * scores.square
+    of_ties = outcomes.shared.square, outcomes.tied[..., None]
+    sums = np.broadcast_arrays(*(values.sum(axis=1) for values in (*scores, *powers, *of_ties)))
     return task.points, outcomes.tied.size, np.array(sums)
 
 
@@ -143,7 +138,8 @@ def _reliable(scenario: Sweep, wrap: bool, share_ties: bool, sums: intervals.Sum
     from .prediction._routes import forecast  # an extension, loaded if the verdict is read
 
     forecasts = forecast(scenario, wrap, share_ties)
-    trusted = intervals.covers(sums, forecasts, resolution(scenario.believed))
+    with np.errstate(under="ignore", over="ignore"):
+        trusted = intervals.covers(sums, forecasts, resolution(scenario.believed))
     return shaped(trusted, scenario.shape + scenario.source_axis)
 
 

@@ -15,11 +15,6 @@ from ._support.arrays import Array, Complex, Real, blocks, parts
 from ._support.warnings import warn
 
 
-def _is_a_real_signal(x: Array) -> bool:
-    """Whether x is a record that swings through 0 with every imaginary part exactly 0."""
-    return x.size >= 8 and not x.imag.any() and bool(x.real.min() < 0 < x.real.max())
-
-
 class Converter(ABC):
     """One real function q, applied to both parts of x - `offset`.
 
@@ -46,7 +41,8 @@ class Converter(ABC):
         real = samples.dtype.kind != "c" and not checked.offset.imag.any()
         shifted = samples - (checked.offset.real if real else checked.offset)
         result = checked(np.ascontiguousarray(shifted, dtype=float if real else complex))
-        if result.imag.any() and _is_a_real_signal(samples):
+        looks_real = samples.size >= 8 and result.imag.any() and not samples.imag.any()
+        if looks_real and samples.real.min() < 0 < samples.real.max():
             warn(
                 "x is a real signal, but it is converted as a complex one, and its zero imaginary "
                 "parts become a constant that looks like a tone at 0; pass x.real, and keep the "

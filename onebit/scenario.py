@@ -170,25 +170,25 @@ class Sweep(ABC):
         converter = self.converter
         for rows in blocks(self.size, width, budget):
             start, stop = rows.start * sources, rows.stop * sources
-            some_phi = phi.flat[start:stop].reshape(-1, sources)
-            some_beta = beta.flat[start * snapshots : stop * snapshots].reshape(
-                -1, sources, snapshots
-            )
-            yield (
-                rows,
-                self._batch(self.model, self.believed, some_phi, some_beta, self.noise, converter),
-            )
+            places = phi.flat[start:stop].reshape(-1, sources)
+            sizes = beta.flat[start * snapshots : stop * snapshots].reshape(-1, sources, snapshots)
+            yield rows, self._batch(self.model, self.believed, places, sizes, self.noise, converter)
+
+    def gathered(self, name: str, width: int) -> Array:
+        """Return the batches' "signal" or "mean", which takes `width` values a sample to find."""
+        self.refuse_result(self.samples, f"the {name}")
+        values = np.empty((self.size, self.samples), float if self.model.is_real else complex)
+        with np.errstate(under="ignore"):
+            for rows, batch in self.batches(self.samples * width):
+                values[rows] = getattr(batch, name).reshape(-1, self.samples)
+        return values.reshape(*self.shape, *self.snapshot_axis, self.model.n)
 
     def noiseless(self) -> Array:
         """The noiseless samples, as ``shape + (N,)``, or for a scene ``shape + (L, N)``.
 
         They are β a(φ), or for a real model √2 times its real part.
         """
-        self.refuse_result(self.samples, "the signal")
-        signal = np.empty((self.size, self.samples), float if self.model.is_real else complex)
-        for rows, batch in self.batches(self.samples, 1 << 20):
-            signal[rows] = batch.signal.reshape(-1, self.samples)
-        return signal.reshape(*self.shape, *self.snapshot_axis, self.model.n)
+        return self.gathered("signal", 1)
 
     signal = property(noiseless)
 
@@ -242,14 +242,11 @@ class Scenario(Sweep):
         """Build a scenario from an SNR, taken against the mean noise variance σ².
 
         Args:
-            model: The array or the sample times.
-            phi: The true direction in radians, or frequency in Hz.
             snr_db: The total SNR, abs(β)²/σ², in dB.
             phase: The phase of β in radians.
             per_sample: Read `snr_db` as the SNR of one sample, abs(β)²/(N σ²).
-            noise: The noise added before the converter.
-            quantizer: The converter.
-            assumed: The model that the estimator believes, if it is not the true one.
+
+        The other arguments are those of `Scenario`.
 
         >>> from onebit import ULA
         >>> Scenario.from_snr(ULA(4), phi=0.0, snr_db=[0, 20]).beta

@@ -49,9 +49,8 @@ def simulate(scenario: Sweep, trials: int, seed: int = 0) -> Array:
     snapshots = samples // n
     cure = "ask for fewer trials, or use monte_carlo"
     scenario.refuse_result(trials * samples, "points times trials times N", cure)
-    z = np.empty(
-        (scenario.size, trials, snapshots, n), float if scenario.model.is_real else complex
-    )
+    kind = float if scenario.model.is_real else complex
+    z = np.empty((scenario.size, trials, snapshots, n), kind)
     sampler = scenario.noise.sampler(n)
     for points, batch in scenario.batches(samples, 1 << 22):
         for rows, noise in noise_batches(sampler, snapshots, n, slice(0, trials), seed):

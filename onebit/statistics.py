@@ -5,8 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ._gaussian.quadratic import correlated_pairs, real_correlation
-from ._support import limits
+from ._gaussian.quadratic import correlated_pairs, real_correlation, refuse_pairs
 from ._support.arrays import Array, Complex, Real, blocks
 from .scenario import Sweep, require_sweep
 
@@ -39,12 +38,7 @@ class Moments:
         r = np.zeros(0)
         if not scenario.noise.independent:
             first, second, r = correlated_pairs(real_correlation(scenario.noise, n)[:size, :size])
-        limits.refuse_above(
-            limits.THRESHOLD_PAIRS,
-            scenario.size * snapshots * r.size * quantizer.steps**2,
-            "the number of correlated threshold pairs in these moments",
-            "use fewer points, samples or levels, or use mcrb, which needs no matrix",
-        )
+        refuse_pairs(scenario.size * snapshots * r.size, quantizer, cure)
         result = np.zeros((scenario.size, snapshots, 2 * n, 2 * n))
         diagonal = np.arange(size)
         width = snapshots * (size + r.size * quantizer.steps) * quantizer.steps
@@ -90,12 +84,4 @@ def moments(scenario: Sweep) -> Moments:
            [0.466, 2.   ]])
     """
     require_sweep(scenario)
-    samples = scenario.samples
-    scenario.refuse_result(samples, "the mean")
-    mean: Array = np.empty((scenario.size, samples), float if scenario.model.is_real else complex)
-    with np.errstate(under="ignore"):
-        for rows, batch in scenario.batches(samples * scenario.converter.steps):
-            mean[rows] = batch.mean.reshape(-1, samples)
-    return Moments(
-        mean.reshape(*scenario.shape, *scenario.snapshot_axis, scenario.model.n), scenario
-    )
+    return Moments(scenario.gathered("mean", scenario.converter.steps), scenario)

@@ -8,7 +8,6 @@ import pytest
 from scipy import special
 
 import onebit as ob
-from onebit.prediction._exact_sums import thresholds_of
 from onebit.prediction._powers import Outputs
 
 ULA = ob.ULA(16)
@@ -24,7 +23,7 @@ GAINS = ob.Manifold(
 
 def law_of_a_power(scene, matrix):
     ((_, point),) = scene.batches(1)
-    outputs = Outputs(point, thresholds_of(scene.converter))
+    outputs = Outputs(point)
     law = outputs.power(np.eye(len(matrix)), matrix)
     return np.array(law) * outputs.scale**2
 

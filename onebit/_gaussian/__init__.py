@@ -1,1 +1,1 @@
-"""What a converter does to a Gaussian: sign statistics, the quadratic form, tails, the probit."""
+"""What a converter does to a Gaussian: the statistics of signs, and the quadratic form."""

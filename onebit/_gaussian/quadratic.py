@@ -45,6 +45,13 @@ def correlated_pairs(r: Real, above: float = 0.0) -> tuple[Index, Index, Real]:
     return first, second, r[first, second]
 
 
+def refuse_pairs(pairs: int, quantizer: CheckedConverter, cure: str) -> None:
+    """Refuse to integrate too many pairs of inputs. `cure` is one more way out."""
+    what = "the number of correlated threshold pairs"
+    cure = f"use fewer points, samples or levels, or {cure}"
+    limits.refuse_above(limits.THRESHOLD_PAIRS, pairs * quantizer.steps**2, what, cure)
+
+
 def _strong(steps: int) -> float:
     """Return the correlation above which a pair is integrated directly.
 
@@ -140,12 +147,7 @@ class QuadraticForm:
             strong = _strong(quantizer.steps)
             lags = noise.lags(n) if n > DENSE_SAMPLES else None
             self._route = _Dense(noise, n, strong) if lags is None else _Stationary(lags, strong)
-            limits.refuse_above(
-                limits.THRESHOLD_PAIRS,
-                points * self._route.strong_count * quantizer.steps**2,
-                "the number of correlated threshold pairs in this scenario",
-                "use fewer points, samples or levels, or less oversampling",
-            )
+            refuse_pairs(points * self._route.strong_count, quantizer, "less oversampling")
 
     def __call__(self, g: Real, s: Real, sigma: Real) -> Real:
         """Return the form (P, J, J), summed over L independent snapshots.

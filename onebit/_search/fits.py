@@ -85,20 +85,10 @@ class Fits(NamedTuple):
     ties: Ties
 
 
-def stacked_ties(parts: Sequence[Ties], sizes: Sequence[int]) -> Ties:
-    """Join the ties of consecutive blocks of rows, which have these sizes."""
-    starts = np.cumsum([0, *sizes[:-1]])
-    rows = [part.rows + start for part, start in zip(parts, starts, strict=True)]
-    return Ties(np.concatenate(rows), np.concatenate([part.u for part in parts]))
-
-
 def stacked(parts: Sequence[Fits]) -> Fits:
     """Join the fits of consecutive blocks of rows."""
-    u, tied, edge, merged, ties = zip(*parts, strict=True)
-    return Fits(
-        u=np.concatenate(u),
-        tied=np.concatenate(tied),
-        edge=np.concatenate(edge),
-        merged=np.concatenate(merged),
-        ties=stacked_ties(ties, [len(each) for each in u]),
-    )
+    *fields, ties = zip(*parts, strict=True)
+    u, tied, edge, merged = map(np.concatenate, fields)
+    starts = np.cumsum([0, *(len(part.u) for part in parts[:-1])])
+    rows = np.concatenate([each.rows + start for each, start in zip(ties, starts, strict=True)])
+    return Fits(u, tied, edge, merged, Ties(rows, np.concatenate([each.u for each in ties])))

@@ -86,9 +86,8 @@ class Grid(ABC):
         flat, each = z.reshape(-1, z.shape[2]), np.arange(snapshots)
         for some in blocks(kept.size, snapshots, self.batch):
             cells, rows = np.divmod(kept[some], len(z))
-            c = self.at_nodes(
-                flat, cells.repeat(snapshots), (rows[:, None] * snapshots + each).ravel()
-            )
+            flat_rows = (rows[:, None] * snapshots + each).ravel()
+            c = self.at_nodes(flat, cells.repeat(snapshots), flat_rows)
             yield from self._refine(c.reshape(-1, cells.size, snapshots), cells, rows)
 
     def _kept(self, height: Array, slack: Real) -> Index:

@@ -16,6 +16,11 @@ class Lattice(NamedTuple):
     slots: Index
     residual: float  # the furthest that a coordinate lies from its slot
 
+    @property
+    def is_full(self) -> bool:
+        """Whether the coordinates fill the slots, once each."""
+        return np.array_equal(np.sort(self.slots), np.arange(self.slots.size))
+
 
 def lattice_of(coordinates: Real) -> Lattice | None:
     """Return the coarsest even grid that holds the coordinates to within 2% of its spacing."""
@@ -46,12 +51,6 @@ class Exponentials:
         return lattice_of(self.coordinates)
 
     @cached_property
-    def even(self) -> bool:
-        """Whether the coordinates fill their lattice, once each."""
-        lattice = self.lattice
-        return lattice is not None and np.array_equal(np.sort(lattice.slots), np.arange(self.n))
-
-    @cached_property
     def period(self) -> float:
         """The shift in u after which the functions repeat, up to rounding; else inf."""
         lattice = self.lattice
@@ -69,7 +68,7 @@ class Exponentials:
 
     def first_minimum(self, weights: Real | None = None) -> float:
         """Return the first minimum above 0 of abs(Σ weights exp(j 2π x u))."""
-        if weights is None and self.lattice is not None and self.even:
+        if weights is None and self.lattice is not None and self.lattice.is_full:
             return 1 / (self.n * self.lattice.spacing)
 
         from scipy.optimize import minimize_scalar  # slow to load, and needed only here

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._support.arrays import EPS, Array, Mask, Real, blocks, highest, row_maxima
 from .circles import passed_over
-from .fits import Fits, Searchable, Ties, stacked, stacked_ties
+from .fits import Fits, Searchable, Ties, stacked
 from .grids import Grid
 
 
@@ -106,13 +106,12 @@ class PeakSearch:
         if near is None:
             near = np.full(len(z), sum(model.interval) / 2)
         u, tied = np.empty(len(z)), np.empty(len(z), bool)
-        found, sizes = [Ties.none()], [0]
+        found = [Ties.none()]
         with np.errstate(under="ignore"):
             for some in blocks(len(z), grid.width * z.shape[1], 1 << 18):
                 u[some], tied[some], ties = self._choose(z[some], near[some], is_given)
-                found.append(ties)
-                sizes.append(some.stop - some.start)
-        ties = stacked_ties(found, sizes) if tied.any() else found[0]
+                found.append(Ties(ties.rows + some.start, ties.u))
+        ties = Ties._make(map(np.concatenate, zip(*found, strict=True)))
         low, high = model.u_interval
         at_edge = grid.resolution + 1e-10 * grid.step
         for exact, reach in ((model.to_u(near), grid.resolution), (low, at_edge), (high, at_edge)):
@@ -135,11 +134,6 @@ class PeakSearch:
         """Move u off any point at which symmetry would hold a climb."""
         inward = np.where(u < self.grid.u.mean(), 0.25, -0.25) * self.grid.step
         return u + inward * self._model.singular_at(u)
-
-    @property
-    def starting_points(self) -> Real:
-        """The grid's points, as starts of a climb."""
-        return self.as_start(self.grid.u)
 
     def heights(self, z: Array) -> Real:
         """Return the correlator's magnitude on the grid, roughly, as (rows, grid points)."""

@@ -1,6 +1,7 @@
 """The maximum-likelihood estimator that knows about the one-bit quantizer."""
 
 import math
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,6 +9,7 @@ from scipy import ndimage
 
 from .._compatible import checked_parts
 from .._search.circles import passed_over
+from .._search.newton import Box, descend
 from .._support import limits, validate
 from .._support.arrays import TINY, Array, Mask, Real, blocks, highest, row_maxima, shaped
 from ..estimation import checked_samples
@@ -15,20 +17,12 @@ from ..models.base import BaseModel, warn_if_ambiguous
 from ..noise import Noise
 from ..quantizers import OneBit
 from ..scenario import WHITE
-from ._probit import climb, mills
+from ._probit import cost_at, mills
 
 _CAP_RANGE_DB = (-20, 60)
 _OFFSET_RANGE = 3000.0  # in noise deviations; no amplitude under the cap reaches further
 _TIE = 1e-9
 _ALWAYS = 8  # peaks that are climbed however long the record
-
-
-def _peaks(power: Real, share: float) -> Mask:
-    """Mark the peaks that reach `share` of their row's highest."""
-    keep: Mask = power >= share * power.max(axis=1, keepdims=True)
-    keep[:, 1:] &= power[:, 1:] > power[:, :-1]
-    keep[:, :-1] &= power[:, :-1] >= power[:, 1:]
-    return keep
 
 
 def _contenders(power: Real, share: float, score: Real) -> Mask:
@@ -38,7 +32,9 @@ def _contenders(power: Real, share: float, score: Real) -> Mask:
     order 1/√n, where n counts the signs that carry the score. A strong signal is among the
     highest few peaks. So a long record needs few climbs, although it has many peaks.
     """
-    keep = _peaks(power, share)
+    keep: Mask = power >= share * power.max(axis=1, keepdims=True)
+    keep[:, 1:] &= power[:, 1:] > power[:, :-1]
+    keep[:, :-1] &= power[:, :-1] >= power[:, 1:]
     weight = (score / np.maximum(np.abs(score).max(axis=1, keepdims=True), TINY)) ** 2
     count = np.maximum(weight.sum(axis=1), 1) ** 2 / np.maximum((weight**2).sum(axis=1), 1)
     level = (0.85 - 3 / np.sqrt(count)) * power.max(axis=1)
@@ -76,18 +72,20 @@ def _maximise(model: BaseModel, z: Array, sigma: Real, offset: Real, cap: float)
     # Beside 0 Hz and half the rate a real tone is a ramp, which a correlator hardly sees.
     beside = ndimage.binary_dilation(model.singular_at(grid.u), iterations=2)
     rows, cells = np.nonzero(_starts(model, z, weighted, plain) | beside)
-    points = model.peak_search.starting_points
+    points = model.peak_search.as_start(grid.u)
 
     low, high = grid.interval
     unit = 1 / math.sqrt(grid.bend.max())
-    box = np.array([[cap - 40, -np.inf, low / unit], [cap, np.inf, high / unit]])
+    least, most = np.array([[cap - 40, -np.inf, low / unit], [cap, np.inf, high / unit]])
+    box = Box(least, most, longest=np.array([1.0, 0.5, 0.5]))  # a step stays within one lobe
     found, cost = np.empty(rows.size), np.empty(rows.size)
     for some in blocks(rows.size, model.n, 1 << 15):
         i, u = rows[some], points[cells[some]]
         c = np.vecdot(model.steering_derivatives(u, 0)[0], weighted[i]) * math.sqrt(model.n)
         amplitude = np.maximum(np.abs(c) / np.maximum(curvature[i], 1e-300), 1e-3)
         start = np.stack([np.log(amplitude), np.angle(c), u / unit], axis=1)
-        point, cost[some] = climb(gain[i], bar[i], model, unit, start, box)
+        evaluate = partial(cost_at, gain[i], bar[i], model, unit)
+        point, cost[some] = descend(evaluate, start, box)
         found[some] = point[:, 2] * unit
     for end in grid.interval:  # near endfire, a rounding error in u is a large one in φ
         found[np.abs(found - end) <= 1e-8 * grid.step + grid.resolution] = end

@@ -1,4 +1,4 @@
-"""The likelihood of independent signs, and a damped Newton climb on it.
+"""The likelihood of independent signs, as a cost for Newton's method.
 
 A sign has the probability Φ(gain · signal - bar), where the gain is the sign over the noise's
 deviation. A point is (log amplitude, phase, v), where u = unit · v and v is about a phase.
@@ -11,11 +11,8 @@ import math
 import numpy as np
 from scipy import special
 
-from .._search.newton import Box, descend
-from .._support.arrays import Real
+from .._support.arrays import Index, Real
 from ..models import BaseModel
-
-_LONGEST = np.array([1.0, 0.5, 0.5])  # a step stays within one lobe
 
 
 def mills(margin: Real) -> Real:
@@ -23,10 +20,10 @@ def mills(margin: Real) -> Real:
     return math.sqrt(2 / np.pi) / special.erfcx(-margin / math.sqrt(2))
 
 
-def _cost(
-    point: Real, gain: Real, bar: Real, model: BaseModel, unit: float
+def cost_at(
+    gain: Real, bar: Real, model: BaseModel, unit: float, point: Real, rows: Index
 ) -> tuple[Real, Real, Real]:
-    """Return the cost at each point, with its gradient and Hessian."""
+    """Return the cost of each point on its row of `gain` and `bar`, with gradient and Hessian."""
     beta = math.sqrt(model.n) * np.exp(point[:, :1] + 1j * point[:, 1:2])
     wave, slope, curve = model.steering_derivatives(point[:, 2] * unit, 2)
     # The margin's derivatives by the three coordinates, then by phase and v, and twice by v.
@@ -35,8 +32,8 @@ def _cost(
     for i, vector in enumerate((wave, wave, slope, slope, curve)):
         np.multiply(vector, factors[i], out=terms[:, i])
     changes = model.observed(terms).view(float)
-    changes *= gain[:, None]
-    margin = changes[:, 0] - bar
+    changes *= gain[rows, None]
+    margin = changes[:, 0] - bar[rows]
     log_p = special.log_ndtr(margin)
     loss, scale = -log_p.sum(axis=1), np.zeros(len(point))
     sure = loss < 1e-20  # -log Φ(m) is then Φ(-m), which is summed in logarithms
@@ -51,12 +48,3 @@ def _cost(
     hessian = (changes[:, :3] * bend[:, None]) @ changes[:, :3].mT
     hessian -= np.stack([r, t, v, t, -r, tv, v, tv, vv], axis=1).reshape(-1, 3, 3)
     return cost, gradient, hessian - gradient[:, :, None] * gradient[:, None]
-
-
-def climb(
-    gain: Real, bar: Real, model: BaseModel, unit: float, start: Real, box: Real
-) -> tuple[Real, Real]:
-    """Return the local optimum between the two rows of `box` for each record, and its cost."""
-    return descend(
-        lambda x, i: _cost(x, gain[i], bar[i], model, unit), start, Box(box[0], box[1], _LONGEST)
-    )

@@ -59,9 +59,8 @@ class Chapter:
         """Return every parameter's value, converted and checked by the chapter's own rules."""
         for name in given:
             if name not in self.defaults:
-                raise ParameterError(
-                    f"{self.name} has no parameter {name!r}; {suggest(name, self.defaults)}"
-                )
+                cure = suggest(name, self.defaults)
+                raise ParameterError(f"{self.name} has no parameter {name!r}; {cure}")
         namespace = {**self.defaults, **given}
         exec(self._source("validation"), namespace)  # the chapter's code; the values stay data
         return {name: namespace[name] for name in self.defaults}

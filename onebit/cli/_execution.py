@@ -95,9 +95,8 @@ def execute(chapter: Chapter, values: Mapping[str, Any], folder: Path) -> None:
             reason += f" Add: -p seed {values['seed'] + 1} -p trials {4 * values['trials']}"
         raise ChapterFailed(f"{chapter.name} stopped: {reason}") from None
     except DeadKernelError:
-        raise ChapterFailed(
-            f"{chapter.name} stopped: its kernel died, perhaps out of memory"
-        ) from None
+        reason = "its kernel died, perhaps out of memory"
+        raise ChapterFailed(f"{chapter.name} stopped: {reason}") from None
     notice = _markdown.notice(chapter.defaults, values)
     cells = _standing_alone(_with_values_in_prose(notebook.cells))
     notebook.cells = [_notebooks.v4.new_markdown_cell(notice), *cells]

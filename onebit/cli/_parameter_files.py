@@ -19,9 +19,8 @@ class _TextLoader(yaml.BaseLoader):
     """
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
-        return _unique(
-            [(self.construct_object(k), self.construct_object(v)) for k, v in node.value]
-        )
+        pairs = [(self.construct_object(k), self.construct_object(v)) for k, v in node.value]
+        return _unique(pairs)
 
 
 def _unique(pairs: list[tuple[Any, Any]]) -> dict[str, Any]:

@@ -45,7 +45,7 @@ class Image:
     def overlap(self, u: Real) -> Complex:
         """Return ρ(u), the mean of exp(j 4π x u) over the centred coordinates."""
         line, lattice = self._line, self._line.lattice
-        if lattice is not None and line.even and lattice.residual <= 4 * EPS * line.span:
+        if lattice is not None and lattice.is_full and lattice.residual <= 4 * EPS * line.span:
             turns = np.rint(2 * u * lattice.spacing)
             rest = 2 * u * lattice.spacing - turns
             sign = 1 - 2 * (turns * (line.n - 1) % 2) + 0j

@@ -65,10 +65,8 @@ class SmoothGrid(Grid):
         c = np.empty((cells.size, polynomials.NODES.size), complex)
         starts = np.flatnonzero(np.diff(cells, prepend=-1))
         for start, stop in zip(starts, [*starts[1:], cells.size], strict=True):
-            cell = cells[start]
-            table = (
-                self._conjugates(self._nodes[cell]) if self._table is None else self._table[cell]
-            )
+            i = cells[start]
+            table = self._conjugates(self._nodes[i]) if self._table is None else self._table[i]
             np.matmul(z.take(rows[start:stop], axis=0), table.T, out=c[start:stop])
         return np.ascontiguousarray(c.T)
 

@@ -153,9 +153,9 @@ class BaseModel(ABC):
         turned = low + (phi - low) % (high - low)
         return np.where((low <= phi) & (phi < high), phi, np.where(turned < high, turned, low))
 
-    def shortest_way(self, difference: Real) -> Real:
-        """Return a difference of two values, taken the short way round on a circle."""
-        if not self.is_periodic:
+    def shortest_way(self, difference: Real, wrap: bool = False) -> Real:
+        """Take a difference the short way round a circle, or with `wrap` round any `u_period`."""
+        if not (self.is_periodic or (wrap and math.isfinite(self.u_period))):
             return difference
         return difference - self.u_period * np.rint(difference / self.u_period)
 

@@ -1,7 +1,6 @@
 """The exponential family, to which lines of sensors and tones belong."""
 
 import math
-from abc import abstractmethod
 from functools import cached_property
 
 import numpy as np
@@ -22,7 +21,7 @@ class Model(BaseModel):
 
     A subclass calls ``super().__init__(name, coordinates, interval)``, where `name` is what
     errors call the coordinates, and supplies the increasing map :math:`u(\varphi)` through
-    `to_u`, `from_u` and `slope`. Everything downstream works in :math:`u`.
+    `to_u`, `from_u` and `slope`, unless :math:`u` is φ. Everything downstream works in :math:`u`.
     It may not change `steering`: any other steering vector is a `Manifold`.
 
     Attributes:
@@ -45,18 +44,6 @@ class Model(BaseModel):
         self.coordinates = x
         self.interval = interval
         self.n = x.size
-
-    @abstractmethod
-    def to_u(self, phi: Real) -> Real:
-        """Map the parameter to the frequency u that multiplies the coordinates."""
-
-    @abstractmethod
-    def from_u(self, u: Real) -> Real:
-        """Map u back to the parameter."""
-
-    @abstractmethod
-    def slope(self, phi: Real) -> Real:
-        """Return the derivative of u with respect to the parameter."""
 
     def steering(self, phi: ArrayLike) -> Complex:
         """Return the unit-norm steering vectors, with shape ``phi.shape + (N,)``."""

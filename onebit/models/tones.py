@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 from .._support import validate
 from .._support.arrays import Real
 from .._support.lazy import loader
-from .base import BaseModel
 from .exponential import Model, centred_indices
 
 
@@ -40,17 +39,12 @@ class Tone(Model):
         """Sample times in seconds."""
         return self.coordinates
 
-    @property
-    def sample_times(self) -> Real:
-        """Sample times in seconds."""
-        return self.coordinates
+    sample_times = times
 
     @property
     def band(self) -> tuple[float, float]:
         """The search interval in Hz."""
         return self.interval
-
-    to_u, from_u, slope = BaseModel.to_u, BaseModel.from_u, BaseModel.slope  # u is the frequency
 
     def _cure(self, phi: float) -> str:
         return "pass a frequency in Hz inside the band, or widen the band"

@@ -101,8 +101,9 @@ def predict_rmse(
     model, shape = scenario.believed, scenario.shape + scenario.source_axis
     checked_options(model, wrap, share_ties)
     results = np.empty((6, scenario.size, math.prod(scenario.source_axis)))
-    for i, (law, reliable, ties) in enumerate(answers(scenario, bool(wrap), bool(share_ties))):
-        results[:, i] = np.broadcast_arrays(law.mse, law.outlier_rate, reliable, *ties)
+    with np.errstate(under="ignore", over="ignore"):
+        for i, (law, reliable) in enumerate(answers(scenario, bool(wrap), bool(share_ties))):
+            results[:, i] = np.broadcast_arrays(law.mse, law.outlier_rate, reliable, *law.ties)
     mse, outlier_rate, trusted, tie_rate, by_rule, shared = results
 
     doubts = doubt_about_ties(model, by_rule, shared) if share_ties is None else []

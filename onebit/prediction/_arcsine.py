@@ -34,10 +34,6 @@ def _converted(quantizer: CheckedConverter, first: Real, second: Real, r: Real) 
     return result
 
 
-def _by_matrix(r: Real, w: Real) -> Real:
-    return np.vecdot(w @ r, w)
-
-
 def _by_spectrum(spectrum: Real, n: int, w: Real) -> Real:
     joined: Real | Complex = w if w.shape[1] == n else w[:, :n] + 1j * w[:, n:]
     return np.abs(fft.fft(joined, spectrum.size)) ** 2 @ spectrum / spectrum.size
@@ -65,4 +61,4 @@ def output_correlation(
     matrix = real_correlation(noise, n)[: parts * n, : parts * n].copy()
     i, k, r = correlated_pairs(matrix)
     matrix[i, k] = matrix[k, i] = _converted(quantizer, sigma[i], sigma[k], r)
-    return partial(_by_matrix, matrix)
+    return lambda w: np.vecdot(w @ matrix, w)

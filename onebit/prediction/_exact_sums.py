@@ -129,12 +129,6 @@ class Patterns:
         means = point.inputs[0]
         return point.fit(joined(self._levels[cells].reshape(-1, *means.shape[1:])))
 
-    def _complete(self, point: Batch, chances: Real, scorer: Scorer) -> Law:
-        if self._every_fit is None:
-            cells = np.indices((self._levels.size,) * self._inputs, np.int16)
-            self._every_fit = self._search(point, cells.reshape(self._inputs, -1).T)
-        return scorer.of_fits(self._every_fit, reduce(np.multiply.outer, chances).ravel())
-
     def _likeliest(self, point: Batch, listed: Listed, scorer: Scorer) -> Sum:
         """Search the listed patterns until the rest cannot matter."""
         fits, done = [], 0
@@ -158,7 +152,11 @@ class Patterns:
         means, sigma = point.inputs
         chances = cell_chances(self._thresholds, means.ravel(), np.resize(sigma, means.size))
         if self._are_few:
-            return Sum(self._complete(point, chances, scorer), left_out=0.0, exact=True)
+            if self._every_fit is None:
+                cells = np.indices((self._levels.size,) * self._inputs, np.int16)
+                self._every_fit = self._search(point, cells.reshape(self._inputs, -1).T)
+            law = scorer.of_fits(self._every_fit, reduce(np.multiply.outer, chances).ravel())
+            return Sum(law, left_out=0.0, exact=True)
         if special.entr(chances).sum() > np.log(self._most):
             return None
         listed = likeliest_patterns(chances, self._most)

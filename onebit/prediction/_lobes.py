@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import short_way
-from .._support.arrays import TINY, Array, Complex, Index, Mask, Real, blocks, highest
+from .._support.arrays import TINY, Array, Complex, Index, Real, blocks, highest
 from ..models import BaseModel
 
 CELL = math.pi / math.sqrt(3)  # of arc length: from a uniform array's peak to its first null
@@ -49,8 +48,8 @@ class Lobes:
         if self._model.is_periodic:
             return self._model.wrapped_phi(u)
         away = u - self.middle
-        folded = self.middle + np.clip(short_way(self._model, away), -self.half, self.half)
-        inside = np.where(np.abs(away) <= self.half, u, folded)
+        alias = np.clip(self._model.shortest_way(away, wrap=True), -self.half, self.half)
+        inside = np.where(np.abs(away) <= self.half, u, self.middle + alias)
         return np.clip(inside, *self._model.u_interval)
 
     def heights(self, z: Array) -> Real:
@@ -80,11 +79,6 @@ class Lobes:
         same, mirrored = np.abs(np.vecdot(one, other)), np.abs(np.vecdot(one.conj(), other))
         return np.maximum(same, mirrored) / np.vecdot(one, one).real
 
-    def are_twins(self, u: Real) -> Mask:
-        """Mark the places that the estimator passes over for another with the same beam."""
-        chosen = self._model.peak_search.twins(u).u
-        return np.abs(self._model.shortest_way(chosen - u)) > self.step / 4
-
     def cut(self, height: Real) -> Cut:
         """Cut `height` at its minima, and wherever a lobe is too long."""
         slope = np.diff(np.maximum(height, _FLAT * height.max()))
@@ -103,7 +97,7 @@ class Lobes:
         """Return the ends that the lobe of grid point `peak` reaches. A circle has its far side."""
         ends = np.array([0, self.u.size - 1])
         if self.closed:
-            distance = np.abs(short_way(self._model, self.u - self.u[peak]))
+            distance = np.abs(self._model.shortest_way(self.u - self.u[peak], wrap=True))
             ends = np.array([distance.argmax()])
         return ends[cut.label[ends] == cut.label[peak]]
 

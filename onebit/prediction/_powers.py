@@ -14,7 +14,7 @@ import numpy as np
 from .._support.arrays import TINY, Real, blocks, parts
 from ..quantizers import CheckedConverter
 from ..scenario import Batch
-from ._exact_sums import cell_chances
+from ._exact_sums import cell_chances, thresholds_of
 
 _NODES = 12  # of the quadrature, for a converter that is not a staircase
 
@@ -33,12 +33,11 @@ def _outcomes(
 class Outputs:
     """The real outputs at one point of a scene, as (snapshots, outputs), scaled to order 1.
 
-    Args:
-        point: A batch of one point, in independent noise.
-        thresholds: Where the converter jumps, if it is a staircase.
+    The point is a batch of one, in independent noise.
     """
 
-    def __init__(self, point: Batch, thresholds: Real | None) -> None:
+    def __init__(self, point: Batch) -> None:
+        thresholds = thresholds_of(point.quantizer)
         converter, (s, sigma) = point.quantizer, point.inputs
         shape = s.shape[1], -1
         mean, variance = parts(point.mean).ravel(), converter.variance(s, sigma).ravel()
@@ -69,9 +68,7 @@ class Outputs:
             moved = mu @ left.T @ right
             pull = 2 * moved + diagonal * skew
             shares = pull * pull * v
-            small = ((v[:, None] * left).reshape(-1, v.shape[1]) @ right.T).reshape(
-                len(v), len(left), -1
-            )
+            small = (v[:, None] * left) @ right.T
             mean += np.vdot(moved, mu)
             variance += shares.sum() + 2 * np.vdot(small, small.mT)
         return float(mean), float(np.sqrt(max(variance, TINY)))

@@ -24,7 +24,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .._errors import short_way
 from .._gaussian.quadratic import QuadraticForm
 from .._support.arrays import TINY, Complex, Index, Real, blocks, highest, parts
 from ..noise import variances_of
@@ -69,9 +68,9 @@ class _Field(NamedTuple):
 class Rivals:
     """What the points of one sweep share."""
 
-    def __init__(self, scenario: Sweep, wrap: bool) -> None:
+    def __init__(self, scenario: Sweep, lobes: Lobes, wrap: bool) -> None:
         self._model = model = scenario.believed
-        self._wrap, self._lobes = wrap, Lobes(model)
+        self._wrap, self._lobes = wrap, lobes
         noise, converter = scenario.noise, scenario.converter
         self._correlation = output_correlation(noise, converter, model.n, 2 - model.is_real)
         self._form = QuadraticForm(noise, converter, model.n, scenario.size)
@@ -181,8 +180,9 @@ class Rivals:
         reaches_an_end = lobes.half - abs(main.peak - lobes.middle) < 1.001 * reach
         if reaches_an_end and not lobes.closed and lobes.overlap(lobes.u[:1], lobes.u[-1:]) > 0.8:
             chance[np.abs(peaks - far_end) <= lobes.step] = self._end_contest(main, law, far_end)
-        if model.ambiguous:
-            chance[lobes.are_twins(peaks)] = 0
+        if model.ambiguous:  # the estimator passes over some places for a twin with the same beam
+            chosen = model.peak_search.twins(peaks).u
+            chance[np.abs(model.shortest_way(chosen - peaks)) > lobes.step / 4] = 0
         main_noise = self._noise_in(main_beam[None])
         common = np.clip(main_noise / (main_noise + noise), 0.02, 0.9)
         return _Field(chance, np.minimum(height, 1), common)
@@ -200,7 +200,7 @@ class Rivals:
 
         height = lobes.heights(point.mean[:, 0])[0]
         height /= max(height.max(), TINY)
-        nearest = int(np.abs(short_way(model, lobes.u - main.peak)).argmin())
+        nearest = int(np.abs(model.shortest_way(lobes.u - main.peak, wrap=True)).argmin())
         whole = lobes.cut(height)
         places = np.append(lobes.ends_reached(whole, nearest), self._loud_spots(whole, law))
         cut = lobes.set_apart(whole, height, nearest, places)

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterator
 from functools import cache, cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,12 +11,12 @@ from .._support import limits
 from .._support.arrays import TINY, Mask
 from .._support.intervals import Forecast
 from ..bounds import steps
-from ..noise import Sampler
 from ..scenario import Batch, Sweep
 from ._exact_sums import Patterns, Sum, thresholds_of
-from ._laws import Estimates, Law, Scorer, TieEffect
+from ._laws import Estimates, Law, Scorer
+from ._lobes import Lobes
 from ._rivals import Rivals, contests
-from ._scenes import SceneRivals
+from ._scenes import ScenePoint
 from ._witness import LONGEST, Witness
 
 _WORK = 10**8  # points times rivals times samples: some minutes
@@ -25,14 +24,6 @@ _SCENE_WORK = 10**10  # points times sources cubed times samples: likewise
 _WITNESSED = 10**6  # points times samples, where a witness stands in for a prediction
 _LISTED = 1 << 13  # the most patterns searched at one point
 _LISTED_ROUGHLY = 1 << 11  # the same, where the prediction only judges a simulation
-
-
-class Answer(NamedTuple):
-    """The law of the error at one point, where it can be trusted, and what ties do to it."""
-
-    law: Law
-    reliable: Mask
-    ties: TieEffect
 
 
 def _completed(listed: Sum, approximate: Law) -> Law:
@@ -88,9 +79,11 @@ class _Routes:
 
     @cached_property
     def _rivals(self) -> Callable[[Batch], Estimates]:
-        return (SceneRivals if self._is_many else Rivals)(self._scenario, self._wrap)
+        lobes = Lobes(self._scenario.believed)
+        if self._is_many:
+            return lambda point: ScenePoint(point, lobes, self._wrap).estimates()
+        return Rivals(self._scenario, lobes, self._wrap)
 
-    @np.errstate(under="ignore", over="ignore")
     def __call__(self, point: Batch, scorer: Scorer) -> tuple[list[Law], bool]:
         """Return the laws on offer at a batch of one point, the best first, and if it is exact."""
         listed = None if self._patterns is None else self._patterns(point, scorer)
@@ -111,28 +104,22 @@ def _is_gaussian(point: Batch, law: Law) -> Mask:
     return steps(point, form, False).regular & (law.outlier_mse <= law.mse / 10)
 
 
-def _sampler(scenario: Sweep) -> Callable[[], Sampler]:
-    """Put off building the noise's sampler, which can be slow, until a witness needs it."""
-    return cache(lambda: scenario.noise.sampler(scenario.model.n))
-
-
-def answers(scenario: Sweep, wrap: bool, share_ties: bool) -> Iterator[Answer]:
-    """Yield the answer at each point of the flattened sweep."""
-    routes, sampler = _Routes(scenario, wrap, _LISTED), _sampler(scenario)
+def answers(scenario: Sweep, wrap: bool, share_ties: bool) -> Iterator[tuple[Law, Mask]]:
+    """Yield the law at each point of the flattened sweep, and where it can be trusted."""
+    routes = _Routes(scenario, wrap, _LISTED)
+    sampler = cache(scenario.noise.sampler)  # it can be slow to build, so it waits for a witness
     for _, point in scenario.batches(1, 1):
         scorer = Scorer(point, wrap, share_ties)
         laws, exact = routes(point, scorer)
-        law = laws[0]
-        with np.errstate(under="ignore", over="ignore"):
-            if exact:
-                answer = Answer(law, np.ones(law.mse.shape, bool), law.ties)
-            elif scenario.samples > LONGEST:
-                answer = Answer(law, _is_gaussian(point, law), law.ties)
-            else:
-                witness = Witness(point, scorer, sampler())
-                law = next((each for each in laws if witness.confirms(each.mse).all()), law)
-                answer = Answer(law, witness.confirms(law.mse), witness.law.ties)
-        yield answer
+        if exact:
+            yield laws[0], np.ones(laws[0].mse.shape, bool)
+        elif scenario.samples > LONGEST:
+            yield laws[0], _is_gaussian(point, laws[0])
+        else:
+            witness = Witness(point, scorer, sampler(point.model.n))
+            law = next((each for each in laws if witness.confirms(each.mse).all()), laws[0])
+            confirmed = witness.confirms(law.mse)
+            yield law._replace(ties=witness.law.ties), confirmed
 
 
 def forecast(scenario: Sweep, wrap: bool, share_ties: bool) -> Iterator[Forecast]:
@@ -141,7 +128,8 @@ def forecast(scenario: Sweep, wrap: bool, share_ties: bool) -> Iterator[Forecast
     Where a prediction is refused, the witness looks for the rare outliers itself. If that
     too would take very long, there are no more laws.
     """
-    routes, sampler = cache(lambda: _Routes(scenario, wrap, _LISTED_ROUGHLY)), _sampler(scenario)
+    routes = cache(lambda: _Routes(scenario, wrap, _LISTED_ROUGHLY))
+    sampler = cache(scenario.noise.sampler)
     for _, point in scenario.batches(1, 1):
         scorer = Scorer(point, wrap, share_ties)
         try:
@@ -149,6 +137,5 @@ def forecast(scenario: Sweep, wrap: bool, share_ties: bool) -> Iterator[Forecast
         except limits.RefusedError:
             if scenario.size * scenario.samples > _WITNESSED:
                 return
-            with np.errstate(under="ignore", over="ignore"):
-                law = Witness(point, scorer, sampler()).law
+            law = Witness(point, scorer, sampler(point.model.n)).law
         yield from zip(law.square.T, law.chance.T, strict=True)

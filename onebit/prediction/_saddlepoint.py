@@ -98,8 +98,7 @@ def _inflation(weights: Real, variance: Real, correlation: Correlation | None) -
     if correlation is None:
         return np.ones(len(variance))
     w = weights * np.sqrt(variance)
-    ratio: Real = (correlation(w) + TINY) / (np.vecdot(w, w) + TINY)
-    return np.maximum(ratio, 1e-9)
+    return np.maximum((correlation(w) + TINY) / (np.vecdot(w, w) + TINY), 1e-9)
 
 
 def _floor(g: Real, correlation: Correlation | None) -> Real:

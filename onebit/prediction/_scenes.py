@@ -11,17 +11,13 @@ vectors. Its target is the highest summit of that power's mean, to which noise c
 `powers` gives each mean and variance, with the noise-times-noise term.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy import special
 
-from .._errors import short_way
 from .._search.peaks import compressed
 from .._support.arrays import Array, Real, blocks, joined, parts
-from ..scenario import Batch, Sweep
+from ..scenario import Batch
 from ..scene._subspace import climb, explained
-from ._exact_sums import thresholds_of
 from ._laws import Estimates
 from ._lobes import CELL, Lobes
 from ._powers import Outputs
@@ -33,24 +29,12 @@ _SCORES = np.linspace(-7, 7, 281)  # values of a unit normal, at which a law is 
 _WEIGHTS = special.softmax(-(_SCORES**2) / 2)
 
 
-class _Contests(NamedTuple):
-    """The rivals of the target."""
+class ScenePoint:
+    """A batch of one point of a scene."""
 
-    u: Real  # (rivals, K)
-    lobes: Real  # how many lobes each stands for
-    margin: Real  # by which it loses, in deviations
-
-    def chances(self) -> Real:
-        """Return the chances that the target and then each rival wins."""
-        odds = special.log_ndtr(-self.margin) - special.log_ndtr(self.margin) + np.log(self.lobes)
-        return special.softmax(np.append(0, odds))
-
-
-class _Point:
-    """One point of the sweep."""
-
-    def __init__(self, point: Batch, outputs: Outputs, lobes: Lobes, wrap: bool) -> None:
-        self._point, self._outputs, self._lobes, self._wrap = point, outputs, lobes, wrap
+    def __init__(self, point: Batch, lobes: Lobes, wrap: bool) -> None:
+        self._lobes, self._wrap = lobes, wrap
+        self._outputs = outputs = Outputs(point)
         self._model = model = point.believed
         self._sources = point.phi.shape[1]
         # Snapshots with the outputs' mean covariance, less the white noise that every fit shares.
@@ -146,11 +130,11 @@ class _Point:
 
     def _apart(self, u: Real, others: Real) -> Real:
         """Return how far the sources u are from each row of `others`, whatever their order."""
-        gaps = np.abs(short_way(self._model, u[:, None] - others[:, None]))
+        gaps = np.abs(self._model.shortest_way(u[:, None] - others[:, None], wrap=True))
         return np.maximum(gaps.min(axis=1), gaps.min(axis=2)).max(axis=1)
 
     def _contest(self, rival: Real) -> float | None:
-        """Return a rival's margin, or None if it is the target's twin."""
+        """Return the deviations by which a rival loses, or None if it is the target's twin."""
         own, other = (np.linalg.qr(self._columns(u).T)[0] for u in (self._target, rival))
         both, factor = np.linalg.qr(np.hstack([own, other]))
         sign = np.repeat([1, -1], own.shape[1])
@@ -164,20 +148,22 @@ class _Point:
         _, deviation = self._outputs.power(vectors, weights[:, None] * vectors)
         return float((gain - loss) / deviation)
 
-    def _contests(self) -> _Contests:
-        """Find the distinct rivals, and judge each."""
+    def _contests(self) -> tuple[Real, Real]:
+        """Return the distinct rivals (rivals, K), and the chances that the target and each wins."""
         step, found, rows = self._lobes.step, self._target[None], []
         for k in range(self._sources):
             starts, counts = self._starts(k)
             for start, summit, count in zip(starts, self._climb(starts), counts, strict=True):
                 # A start that climbs far is on a plain, where noise makes summits of its own.
-                far = np.abs(short_way(self._model, start[-1] - summit)).min()
+                far = np.abs(self._model.shortest_way(start[-1] - summit, wrap=True)).min()
                 u = start if far > 2 * self._model.lobe_width else summit
                 is_new = self._apart(u, found).min() > step / 2
                 if is_new and (margin := self._contest(u)) is not None:
                     found = np.vstack([found, u])
                     rows.append([count, margin])
-        return _Contests(found[1:], *np.reshape(rows, (-1, 2)).T)
+        lobes, margins = np.reshape(rows, (-1, 2)).T
+        odds = special.log_ndtr(-margins) - special.log_ndtr(margins) + np.log(lobes)
+        return found[1:], special.softmax(np.append(0, odds))
 
     # Together
 
@@ -198,20 +184,7 @@ class _Point:
 
     def estimates(self) -> Estimates:
         """Return the estimator's law."""
-        contests, main = self._contests(), self._main_lobe()
-        wins = contests.chances()
-        u = np.sort(self._lobes.fold(np.vstack([main.u, contests.u])))
+        (others, wins), main = self._contests(), self._main_lobe()
+        u = np.sort(self._lobes.fold(np.vstack([main.u, others])))
         rivals = np.outer(wins[1:], np.ones(self._sources))
         return Estimates(u, np.vstack([wins[0] * main.chance, rivals]))
-
-
-class SceneRivals:
-    """What the points of one scene share."""
-
-    def __init__(self, scene: Sweep, wrap: bool) -> None:
-        self._lobes, self._wrap = Lobes(scene.believed), wrap
-        self._thresholds = thresholds_of(scene.converter)
-
-    def __call__(self, point: Batch) -> Estimates:
-        """Approximate the estimator's law at a batch of one point."""
-        return _Point(point, Outputs(point, self._thresholds), self._lobes, self._wrap).estimates()

@@ -76,9 +76,8 @@ class Witness:
         weights = np.empty(self._trials)
 
         def draw(some: slice) -> Complex:
-            noise = self._sampler(self._rng, source[some].size * snapshots).reshape(
-                -1, snapshots, n
-            )
+            count = source[some].size
+            noise = self._sampler(self._rng, count * snapshots).reshape(count, snapshots, n)
             noise = np.asarray(noise - _SHIFTS[shift[some], None, None] * self._d[source[some]])
             y = (noise.reshape(len(noise), -1) @ self._g.reshape(sources, -1).conj().T).real
             weights[some] = 1 / np.exp(-shifts * y[..., None] - shifts**2 / 2).mean(axis=(1, 2))

@@ -70,9 +70,7 @@ class Blocks:
 
     def shortest(self, shift: Real) -> Real:
         """Return a difference of frequencies, or of bearings, the short way round."""
-        if self.sample_rate is None:
-            return self.model.shortest_way(shift)
-        return shift - self.sample_rate * np.rint(shift / self.sample_rate)
+        return self.model.shortest_way(shift, wrap=self.sample_rate is not None)
 
 
 @dataclass(frozen=True, eq=False)

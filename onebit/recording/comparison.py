@@ -139,9 +139,8 @@ def oversampled_mse(fitted: Fit, factor: int) -> Real:
     if blocks.sample_rate is None:
         raise ValueError("these are the snapshots of an array; pass the blocks of a tone")
     kind = RealTone if blocks.model.is_real else Tone
-    model = kind.uniform(
-        factor * blocks.model.n, factor * blocks.sample_rate, blocks.model.interval
-    )
+    rate = factor * blocks.sample_rate
+    model = kind.uniform(factor * blocks.model.n, rate, blocks.model.interval)
     bound = mcrb(Scenario(model, scenario.phi, scenario.beta * factor**0.5, BandLimited(factor)))
     return np.where(bound.regular, bound.variance + blocks.shortest(bound.bias) ** 2, np.nan)
 

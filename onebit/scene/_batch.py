@@ -28,9 +28,7 @@ class SceneBatch(Batch):
             return u
         model = self.believed
         gap = model.from_u(u)[:, :, None] - self.phi[points][:, None, :, None]
-        if wrap or model.is_periodic:
-            gap -= model.u_period * np.rint(gap / model.u_period)
-        distance = np.abs(gap)  # from each source to each estimate, (points, trials, K, K)
+        distance = np.abs(model.shortest_way(gap, wrap))  # (points, trials, sources, estimates)
 
         each, result = np.arange(len(u)), np.empty_like(u)
         taken = np.zeros(u.shape, bool)

@@ -35,12 +35,6 @@ def _steps(batch: SceneBatch, form: QuadraticForm, amplitude: bool) -> Steps:
     return Steps(sandwich, u, beta, fit.tied, fit.edge, fit.merged, curved)
 
 
-def _columns(model: BaseModel, vectors: Complex) -> Real:
-    """Turn steering vectors (P, K, N) into the real rows of Bᵀ, (P, 2K, N or 2N)."""
-    pairs = np.stack([vectors, 1j * vectors], axis=2).reshape(len(vectors), -1, model.n)
-    return model.observed(pairs).view(float)
-
-
 def influence(model: BaseModel, mean: Array, u: Real) -> tuple[Array, Complex, Mask]:
     """Linearise the fit about `mean` (P, L, N), whose best coordinates are `u` (P, K).
 

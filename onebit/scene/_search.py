@@ -216,13 +216,12 @@ class SourceSearch:
         default the one nearest the interval's middle.
         """
         if count == 1:
-            fits = self._model.peak_search(z, None if near is None else near[:, 0])
-            return fits._replace(u=fits.u[:, None])
+            peaks = self._model.peak_search(z, None if near is None else near[:, 0])
+            return peaks._replace(u=peaks.u[:, None])
         if not len(z):
             nothing = np.empty(0, bool)
             return Fits(np.empty((0, count)), nothing, nothing, nothing, Ties.none(count))
         pieces = blocks(len(z), self._starts.width + z[:1].size, 1 << 20)
         with np.errstate(under="ignore"):
-            return stacked(
-                [self._fit(z[i], count, None if near is None else near[i]) for i in pieces]
-            )
+            fits = [self._fit(z[i], count, None if near is None else near[i]) for i in pieces]
+        return stacked(fits)

@@ -25,7 +25,7 @@ class Starts:
 
     def __init__(self, model: BaseModel) -> None:
         self._model, grid = model, model.peak_search.grid
-        self._u = model.peak_search.starting_points
+        self._u = model.peak_search.as_start(grid.u)
         self._whole = self._u.size <= WHOLE_GRID and self._u.size * model.n <= 1 << 20
         tried = self._u.size if self._whole else _CHOSEN[2]
         self.width = max(tried * tried, grid.width, 0 if self._whole else tried * model.n)

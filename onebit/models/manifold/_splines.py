@@ -151,12 +151,10 @@ def spline_of_function(
             )
         spline = UnitSpline(phi, rows, periodic, _DEGREE)
         between = phi[:-1] + 0.382 * np.diff(phi)  # not midway, where an alias would agree
-        errors = np.concatenate(
-            [
-                np.linalg.norm(spline(between[some], 0)[0] - unit_rows(between[some])[0], axis=1)
-                for some in blocks(gaps, n)
-            ]
-        )
+        errors = np.empty(gaps)
+        for some in blocks(gaps, n):
+            miss = spline(between[some], 0)[0] - unit_rows(between[some])[0]
+            errors[some] = np.linalg.norm(miss, axis=1)
         if errors.max() <= ACCURACY:
             if not periodic:
                 warn_if_turn(phi, rows)

@@ -141,9 +141,8 @@ def _columns(
         )
     clock = Clock.find(layout, request)
     columns = layout.columns or _unnamed_columns(layout, clock, request)
-    width = max(
-        len(names), 0 if len(names) > 1 and layout.columns else len(body[len(body) // 2][1])
-    )
+    typical = 0 if len(names) > 1 and layout.columns else len(body[len(body) // 2][1])
+    width = max(len(names), typical)
     if not columns or max(columns) >= width or len(set(columns)) < len(columns):
         raise Unreadable(
             f"has columns 0 to {width - 1}, which columns={request.columns!r} does not fit; "
@@ -191,11 +190,10 @@ def open_csv(request: Request) -> Source:
                     f"is truncated or has a gap: line {line} has nothing in column {k}; "
                     "mend it, or pass start and count to read around it"
                 )
-            value = (
-                _word(cells[k], *radices[k], request)
-                if k in radices
-                else _value(cells[k], line, decimal, delimiter)
-            )
+            if k in radices:
+                value: float | complex | None = _word(cells[k], *radices[k], request)
+            else:
+                value = _value(cells[k], line, decimal, delimiter)
             if value is None or (isinstance(value, complex) and not is_complex):
                 raise Unreadable(
                     f"has {cells[k][:40]!r} at line {line}, which is not a number in the style "
