@@ -56,6 +56,16 @@ def test_five_antennas_err_by_16_degrees_and_by_7_on_the_main_lobe(chapter):
     assert np.rad2deg(np.sqrt(np.mean(main_lobe**2))) == approx(7.2, abs=0.2)
 
 
+def test_averaging_leaves_two_degrees_of_the_converters_phase_error():
+    """So the chapter's 27°/√L, which is 0.85° here, cannot hold for long records."""
+    rng = np.random.default_rng(0)
+    phi = rng.uniform(-np.pi, np.pi, (200, 1))
+    signs = ob.OneBit()(np.exp(2j * np.pi * rng.random((200, 1000, 1))) * CIRCLE.steering(phi))
+    errors = CIRCLE.shortest_way(ob.estimate_sources(CIRCLE, signs) - phi)
+    leverage = 2 * np.pi**2 * CIRCLE.radius**2 * CIRCLE.n
+    assert np.rad2deg(np.sqrt(leverage * np.mean(errors**2))) == approx(2.3, abs=0.4)
+
+
 @pytest.mark.filterwarnings("ignore::UserWarning")  # that the table is coarse
 def test_the_derivatives_of_a_coarse_table_allow_for_its_scaling():
     bearings = np.linspace(-np.pi, np.pi, 19)
