@@ -520,9 +520,10 @@ def test_a_row_counter_is_no_channel(put):
         ("a.wav", PLAIN, {"real": "signal"}, "2 channels of real samples, at"),
         ("a.wav", PLAIN, {"real": "analytic", "sample_rate": 5}, "formed from.*5 Hz as you gave"),
         ("a_1M_2k.cf32", CF32, {}, "1 channel of I and Q, at 2,000 Hz from the file's name"),
-        ("a.csv", CLOCKS["suffix"][0], {}, r"\(columns I, Q\).*from the column of times"),
+        ("a.csv", CLOCKS["suffix"][0], {}, r"\(columns I, Q, .*from the column of times"),
+        ("a.csv", "about 45,9\n42,16\n35,28\n", {"sample_rate": 5}, "starting at line 2"),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_a_recording_says_how_it_was_read(put, name, data, options, words):
     assert re.search(words, read_recording(put(name, data), **options).reading)

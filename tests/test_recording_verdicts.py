@@ -143,6 +143,22 @@ def test_a_filter_does_not_inflate_the_loss(run):
     assert verdict.faults == {"coloured noise"}
 
 
+def test_a_weak_tone_is_found_among_the_peaks_of_filtered_noise(run):
+    v = filtered(LOW_PASS, [1], 2**15)
+    verdict = run(0.35 * tone(0.0313, np.arange(v.size)) + v)
+    assert verdict.number("frequency of") == approx(31_300, abs=30)
+    assert verdict.names["loss"].low < verdict.true_loss(31_300) < verdict.names["loss"].high
+
+
+def test_the_pull_cannot_cancel_the_scatter(chapter):
+    shift = np.array([-2.0, -4.0])
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setitem(chapter, "pull_of", lambda fitted: 3.0)
+        loss = chapter["with_pull"](None, shift, 1.0, np.array([11, 5.5, 22]))
+    assert loss.db == approx(10 * np.log10(2 / 10))
+    assert loss.low == approx(10 * np.log10(1 / 10))
+
+
 @pytest.mark.parametrize("part", ["amplitude", "phase"])
 def test_routes_that_disagree_give_no_single_figure(run, part):
     wobble = 0.05 * np.sqrt(2) * filtered(LOW_PASS, [1], T.size, seed=1).real
@@ -190,12 +206,88 @@ def test_wideband_sound_gets_no_direction_from_an_assumed_spacing(tmp_path):
     assert "The bound is for narrowband signals" in placed.text
 
 
+def band_of_noise(low, high, delays, carrier, seed):
+    """Return a source that fills a band, at sensors with these delays in samples."""
+    cycles = np.fft.fftfreq(2048)
+    spectrum = noise(2048, 1, seed=seed) * ((low < cycles) & (cycles < high))[:, None]
+    x = np.fft.ifft(spectrum * tone(1, np.outer(carrier + cycles, delays)), axis=0)
+    return x / x.std()
+
+
+def on_a_line(degrees, low, high, carrier, seed=1):
+    """Return such a source at six sensors, half of the carrier's wavelength apart."""
+    delays = np.arange(6) * np.sin(np.deg2rad(degrees)) / (2 * carrier)
+    return band_of_noise(low, high, delays, carrier, seed)
+
+
+def test_i_and_q_are_wideband_if_the_direction_turns_with_frequency(run):
+    verdict = run(3 * on_a_line(40, -0.4, 0.4, carrier=1.6) + noise(2048, 6))
+    assert "No verdict.** The signal is wideband" in verdict.text
+
+
+def test_a_very_wide_band_is_refused_even_with_positions(run):
+    x = 5 * band_of_noise(0.01, 0.45, 1.5 * np.arange(8), 0, seed=1) + noise(2048, 8)
+    verdict = run(x.real, real="analytic", positions_wavelengths=list(0.5 * np.arange(8)))
+    assert "No one direction fits" in verdict.text
+
+
+@pytest.mark.parametrize(
+    ("second", "band", "gain_error"),
+    [(0, (0, 0.1), 0.1), (1.8, (0.05, 0.15), 0), (1.8, (-0.3, -0.2), 0)],
+    ids=["gain errors", "a second source in the channel", "a second source in another"],
+)
+def test_a_narrowband_array_is_not_refused(run, second, band, gain_error):
+    x = 3 * on_a_line(20, 0.05, 0.15, carrier=1e3) * (1 + gain_error * noise(6, seed=3))
+    x += second * on_a_line(-35, *band, carrier=1e3, seed=2)
+    verdict = run(x + noise(2048, 6))
+    assert "wideband" not in verdict.text
+    assert verdict.number(r"together\*\* give") == approx(20, abs=1)
+
+
+def test_an_offset_in_real_channels_is_neither_a_band_nor_a_source(run):
+    steering = tone(np.sin(np.deg2rad(20)) / 2, np.arange(6))
+    x = (4 * tone(0.1437)[:2048, None] * steering + noise(2048, 6)).real
+    assert run(x + 2.5, real="analytic").number(r"together\*\* give") == approx(20, abs=1)
+    assert "No verdict.** Most of the power is a DC offset" in run(x + 20, real="analytic").text
+    mended = run(x + 20, real="analytic", dc_offset="subtract")
+    assert mended.number(r"together\*\* give") == approx(20, abs=0.2)
+
+
+def over_a_plane(x, y, bearing, elevation):
+    """Return a source's steering vector, and the parameters that place the sensors."""
+    phi, up = np.deg2rad([bearing, elevation])
+    steering = tone(np.cos(up), x * np.sin(phi) + y * np.cos(phi))
+    return steering, {"positions_wavelengths": list(x), "positions_y_wavelengths": list(y)}
+
+
+def test_a_better_elevation_is_named_where_the_wrong_one_explains_most_of_the_power(run):
+    steering, places = over_a_plane(*np.array([[0, 1, 2, 3, 4, 0], [0] * 5 + [1]]) / 2, 50, 35)
+    verdict = run(3 * tone(0.0713)[:256, None] * steering + noise(256, 6), **places)
+    assert "No verdict.** An elevation near" in verdict.text
+    assert verdict.number("elevation near") == approx(35, abs=3)
+
+
+def test_a_wrong_elevation_that_keeps_the_bearing_is_not_blamed_on_the_sensors_alone(run):
+    steering, places = over_a_plane(*np.indices((4, 4)).reshape(2, -1) / 2, 50, 28)
+    verdict = run(5 * tone(0.0713)[:128, None] * steering + noise(128, 16), **places)
+    assert verdict.number("direction of") == approx(50, abs=0.5)
+    assert "No loss is given" in verdict.text
+    assert "`elevation_deg`" in verdict.text
+
+
+@pytest.mark.parametrize(("second", "gain_error"), [(0, 0.1), (1.5, 0)])
+def test_a_right_elevation_is_not_refused(run, second, gain_error):
+    grid = np.indices((3, 3)).reshape(2, -1) / 2
+    steering, places = over_a_plane(*grid, 50, 30)
+    x = 3 * tone(0.0713)[:256, None] * steering * (1 + gain_error * noise(9, seed=1))
+    x += second * tone(-0.2)[:256, None] * over_a_plane(*grid, -60, 10)[0]
+    verdict = run(x + noise(256, 9), elevation_deg=30, **places)
+    assert verdict.number(r"together\*\* give") == approx(50, abs=2)
+
+
 def test_a_wrong_elevation_is_noticed(run):
-    x, y = np.random.default_rng(1).uniform(-8, 8, (2, 24))
-    bearing, elevation = np.deg2rad([105, 54])
-    steering = tone(np.cos(elevation), x * np.sin(bearing) + y * np.cos(bearing))
+    steering, places = over_a_plane(*np.random.default_rng(1).uniform(-8, 8, (2, 24)), 105, 54)
     samples = 3 * tone(0.0713)[:64, None] * steering + noise(64, 24)
-    places = {"positions_wavelengths": list(x), "positions_y_wavelengths": list(y)}
     assert re.search("No verdict.*unexplained.*elevation_deg", run(samples, **places).text)
     assert run(samples, elevation_deg=54, **places).number("direction of") == approx(105, abs=0.2)
 

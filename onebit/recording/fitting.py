@@ -218,21 +218,22 @@ def fit_shortest(segments: ToneSegments | Snapshots, block_length: int | None = 
     snapshots, if `select` left that open. Ample is an SNR of 20 dB. If no blocks reach
     it, take the last in which most are clear, and otherwise the first.
     """
-    ample, usable, power, steady_size = None, None, 0.0, 0
+    ample, usable, power, contrast, steady_size = None, None, 0.0, np.inf, 0
     for blocks in segments.cuts(block_length):
         if blocks.size < steady_size:
             continue
         fitted = fit(blocks)
         found, size = with_signal(fitted), blocks.size
-        usable = usable or fitted
         if not len(found.blocks):
             continue
         is_clear, has_gaps = found.clear.mean() > 0.5, found.quiet > len(blocks) / 5
         if not power and (is_clear or has_gaps):
             power = float(np.median(found.energy)) / size
-        if not is_clear or np.median(found.energy) / size < power / 4:  # it outlasts the signal
+        outlasts_signal = np.median(found.energy) / size < power / 4
+        was_noise = contrast < 10 and found.noise.snr > 25 and not found.moves  # a filter's peaks
+        if not is_clear or (outlasts_signal and not was_noise):
             continue
-        usable = fitted
+        usable, contrast = fitted, found.noise.snr
         snr = min(np.median(found.snr) - blocks.snapshots, 4 * found.noise.snr)
         is_typical = found.energy.sum() > 0.8 * fitted.energy.sum()  # not a fading source's peaks
         if snr > _AMPLE and found.clear.mean() > 0.95 and is_typical:
@@ -242,8 +243,7 @@ def fit_shortest(segments: ToneSegments | Snapshots, block_length: int | None = 
                 break
         if ample is fitted or not (has_gaps or found.moves):
             steady_size = size  # shorter blocks have nothing to offer
-    assert usable is not None
-    return ample or usable
+    return ample or usable or fit(next(segments.cuts(block_length)))
 
 
 def refit(segments: ToneSegments | Snapshots, found: Fit, n: int, most: int) -> Fit:

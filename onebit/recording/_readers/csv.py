@@ -219,9 +219,9 @@ def open_csv(request: Request) -> Source:
         )
     labels = [names[k] if len(names) == width else str(k) for k in columns]
     origin = f"column{'s' * (len(labels) > 1)} {', '.join(labels[:8])}{', …' * (len(labels) > 8)}"
-    source = Source(read, None, channels, origin=origin)
+    source = Source(read, None, channels, origin=f"{origin}, starting at line {body[0][0]}")
     if step == 2:
-        return replace(source, origin=f"{origin}, with I and Q in turn")
+        return replace(source, origin=f"{source.origin}, with I and Q in turn")
     if clock is None:
         return replace(source, sample_rate=stated_rate(layout), rate_origin="the heading rows")
     doubt = f", because its times are uneven or illegible at line {body[clock.worst_row()][0]}"
