@@ -5,6 +5,7 @@ A vector of samples is real here: it lists the real parts, and then any imaginar
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -77,15 +78,11 @@ class _Model:
         for k, unit in enumerate(np.eye(theta.size)):
             while steps[k] < 1e60 and is_short(2 * steps * unit):
                 steps[k] *= 2
-            while steps[k] > 1e-60 + 1e-15 * abs(theta[k]) and not is_short(steps * unit):
+            while not is_short(steps * unit):
                 steps[k] /= 2
+                if steps[k] < 1e-60 + 1e-15 * abs(theta[k]):
+                    raise ValueError(f"{self.name} returns NaN or jumps near {theta}; smooth it")
         return steps
-
-    def slopes(self, theta: Real, steps: Real) -> Real:
-        """Return the change of the samples over each step, (P, samples), to fourth order."""
-        near = np.array([self(theta + h) - self(theta - h) for h in np.diag(steps)])
-        far = np.array([self(theta + h) - self(theta - h) for h in np.diag(2 * steps)])
-        return (8 * near - far) / 12
 
     def confusion(self, theta: Real, slopes: Real) -> str | None:
         """Name the unknowns that these samples cannot determine, if there are any."""
@@ -97,6 +94,13 @@ class _Model:
             alike = _named(np.abs(vectors[:, 0]) > 0.01)
             return f"{alike} cannot be told apart near {theta}: they change {self.name} alike"
         return None
+
+
+def _slopes(f: Callable[[Real], Real], theta: Real, steps: Real) -> Real:
+    """Return the change of `f` over each unknown's step, to fourth order."""
+    near = np.array([f(theta + h) - f(theta - h) for h in np.diag(steps)])
+    far = np.array([f(theta + h) - f(theta - h) for h in np.diag(2 * steps)])
+    return (8 * near - far) / 12
 
 
 def _named(marked: ArrayLike) -> str:
@@ -112,7 +116,7 @@ def _fit(model: _Model, target: Real, start: Real) -> Real:
         return (model(start + unit * move, finite=False) - target) / size
 
     def jacobian(move: Real) -> Real:
-        return 1000 * model.slopes(start + unit * move, steps).T / size
+        return 1000 * _slopes(model, start + unit * move, steps).T / size
 
     found = optimize.least_squares(residual, 0 * start, jacobian, ftol=1e-13, gtol=1e-13)
     return start + unit * found.x
@@ -181,13 +185,13 @@ def joint_mcrb(
     equal = fits[costs <= costs.min() + 1e-10 * (mean @ mean)]
     theta0 = equal[0]
 
-    # A of (25) and B of (24), in units of the steps.
-    # The score is slopes @ (z - s), so B is slopes K slopesᵀ.
+    # A of (25) and B of (24), per step. The score is slopes @ (z - s), so B is slopes K slopesᵀ.
     steps = model.steps(theta0)
-    slopes, residual = model.slopes(theta0, steps), mean - model(theta0)
-    moves = np.diag(steps)
-    bends = [model.slopes(theta0 + h, steps) - model.slopes(theta0 - h, steps) for h in moves]
-    matrix_a = np.array(bends) / 2 @ residual - slopes @ slopes.T
+    slopes, residual = _slopes(model, theta0, steps), mean - model(theta0)
+    across = residual - np.linalg.lstsq(slopes.T, residual)[0] @ slopes  # as at an exact fit
+    slope_across = partial(_slopes, lambda point: model(point) @ across, steps=16 * steps)
+    bent, again = (_slopes(slope_across, theta0, k * steps) / (16 * k) for k in (16, 4))
+    matrix_a = bent - slopes @ slopes.T
     form = QuadraticForm(noise, converter, true.n, points=1)
     matrix_b = form(slopes.reshape(1, theta.size, 1, -1, true.n), *inputs)[0]
 
@@ -197,9 +201,9 @@ def joint_mcrb(
     covariance = inverse @ matrix_b @ inverse * np.outer(steps, steps)
     newton = inverse @ slopes @ residual
     cause = model.confusion(theta0, slopes)
-    sloping = np.abs(slopes @ residual) > 1e-5 * size * np.linalg.norm(mean)
-    if not curved or sloping.any() or np.abs(newton).max() > 1:
-        cause = cause or f"the fit does not converge to a minimum, and stops at {theta0}"
+    doubt = np.abs(np.trace(inverse @ (bent - again)))  # A must not depend on the step
+    if not curved or doubt > 0.02 or np.abs(newton).max() > 1:
+        cause = cause or f"the fit does not converge to a clear minimum, and stops at {theta0}"
     if cause:
         covariance[:] = np.nan
     elif np.abs((equal - theta0) / steps).max() > 10:
@@ -207,7 +211,7 @@ def joint_mcrb(
     else:
         theta0 = theta0 + newton * steps
     if cause:
-        warn(f"{cause}; try other starts or other unknowns, and see .regular")
+        warn(f"{cause}; try other starts or less coupled unknowns, and see .regular")
     rmse = np.sqrt(np.maximum(covariance.diagonal(), 0) + (theta0 - theta) ** 2)
     return JointBound(theta0, theta0 - theta, rmse, covariance, regular=not cause)
 
@@ -227,7 +231,7 @@ def joint_crb(
     model = _Model("signal", signal, theta)
     variances, converter = checked_parts(noise, quantizer, model.n, model.is_real)
     steps = model.steps(theta)
-    slopes = model.slopes(theta, steps)
+    slopes = _slopes(model, theta, steps)
     cause = model.confusion(theta, slopes)
     inputs = converter.inputs(joined(model(theta).reshape(-1, model.n)), variances)
     log_weight, rows = converter.log_information(*inputs), slopes.reshape(theta.size, -1, model.n)

@@ -1,6 +1,7 @@
 """Any number of unknowns: against reference values, the core, and a change of units."""
 
 import json
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -146,3 +147,49 @@ def test_equally_good_fits_are_a_tie():
 def test_bad_input_names_its_cause(signal, options, cause):
     with pytest.raises(ValueError, match=cause):
         ob.joint_mcrb(signal, [110, 1, 0], **options)
+
+
+def near_field(theta, reference=0):
+    """A source at a bearing and a range, whose phase is that at `reference` times the range."""
+    bearing, distance, real, imaginary = theta
+    x = (np.arange(32) - 15.5) / 2
+    path = np.hypot(distance * np.sin(bearing) - x, distance * np.cos(bearing))
+    return (real + 1j * imaginary) * np.exp(-2j * np.pi * (path - reference * distance))
+
+
+@pytest.mark.parametrize("distance", [20, 50, 80, 100, 200, 300])
+def test_range_coupled_to_phase_is_right_or_flagged(distance):
+    theta = [0.3, distance, 1, 0.2]
+    apart = ob.joint_mcrb(lambda t: near_field(t, reference=1), theta)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        coupled = ob.joint_mcrb(near_field, theta)
+    assert apart.regular
+    if coupled.regular or distance <= 50:
+        assert coupled.rmse[:2] == pytest.approx(apart.rmse[:2], rel=0.02)
+    else:
+        assert "less coupled unknowns" in str(caught[0].message)
+
+
+def late_tone(origin):
+    return lambda t: t[1] * np.exp(1j * (2 * np.pi * t[0] * (np.arange(96) + origin) + t[2]))
+
+
+def test_the_origin_of_time_does_not_change_a_frequency_error():
+    early, late = (ob.joint_mcrb(late_tone(origin), [0.11, 1, 0.3]) for origin in (0, 2e4))
+    assert late.rmse[0] == pytest.approx(early.rmse[0], rel=0.01)
+
+
+def test_a_curvature_lost_in_rounding_is_flagged():
+    with pytest.warns(ob.IrregularWarning, match="less coupled unknowns"):
+        assert not ob.joint_mcrb(late_tone(3e5), [0.11, 1, 0.3]).regular
+
+
+@pytest.mark.parametrize("bound", [ob.joint_mcrb, ob.joint_crb])
+def test_a_jump_in_the_signal_is_named(bound):
+    def gated(theta):
+        t = np.arange(96) - theta[0]
+        return (theta[1] + 1j * theta[2]) * (abs(t) < 20) * np.exp(0.05j * t**2)
+
+    with pytest.raises(ValueError, match="jumps"):
+        bound(gated, [40, 1, 0])
