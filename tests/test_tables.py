@@ -96,6 +96,12 @@ def test_a_forgotten_periodic_is_named(degrees, unit):
         table_of(CIRCLE, degrees, unit=unit)
 
 
+@pytest.mark.parametrize("last", [365, 370, 400, 450])
+def test_it_is_named_for_a_table_that_overlaps_its_start(last):
+    with pytest.warns(UserWarning, match="one turn, with periodic=True"):
+        table_of(CIRCLE, np.arange(0, last + 1, 5))
+
+
 def test_it_is_named_for_a_function_and_a_noisy_table_too():
     with pytest.warns(UserWarning, match="periodic=True"):
         ob.Manifold(CIRCLE.steering, (0, 2 * np.pi))

@@ -117,12 +117,13 @@ def turn_gap(phi: Real) -> float:
 
 def warn_if_turn(phi: Real, rows: Complex) -> None:
     """Warn if the last row is as near the first, in angle and in response, as a neighbour is."""
-    steps = turn_gap(phi) / np.diff(phi).max()
-    overlap = np.abs(np.vecdot(rows, np.roll(rows, 1, axis=0)))
+    once = phi <= phi[-1] + np.clip(turn_gap(phi), -np.ptp(phi) / 4, 0)  # less any second lap
+    steps = turn_gap(phi[once]) / np.diff(phi).max()
+    overlap = np.abs(np.vecdot(rows[once], np.roll(rows[once], 1, axis=0)))
     moves = np.sqrt(np.abs(1 - overlap**2))  # the first is the one across the gap
-    if -0.5 < steps < 4 and moves[0] <= (steps + 1) * moves[1:].max():
+    if -0.5 < steps < 4 and moves[0] < (steps + 1) * moves[1:].max(initial=0):
         cause = f"phi goes once round, but the search stops at {phi[0]:.4g} and {phi[-1]:.4g}"
-        warn(f"{cause}, so errors near there are too large; pass periodic=True", UserWarning)
+        warn(f"{cause}, which adds errors there; pass one turn, with periodic=True", UserWarning)
 
 
 def spline_of_function(
