@@ -84,6 +84,7 @@ def predict_rmse(
         wrap: For an evenly sampled tone, whether to take errors modulo the sample rate, as
             in `monte_carlo`. Unless given, errors are not wrapped. On a circle they always are.
         share_ties: Whether peaks that are exactly as high share a trial, as in `monte_carlo`.
+            Only an exact sum sees every tie, so elsewhere a mirror image can differ.
 
     Warns:
         IrregularWarning: Once, if anywhere the result is not reliable, if the model has

@@ -5,7 +5,6 @@ from numpy.typing import ArrayLike
 
 from .._compatible import amplitude_for, checked_phase, sweep_shape
 from .._support import limits, validate
-from .._support.arrays import Complex
 from ..models.base import BaseModel, require_model
 from ..noise import Noise
 from ..quantizers import Converter
@@ -117,7 +116,15 @@ class Scene(Sweep):
         level = (size * np.exp(1j * angle))[..., None]
         count = level.size * sources * snapshots
         limits.refuse_above(limits.VALUES, count, "the number of amplitudes", "split the sweep")
-        draws = _draw(amplitudes, sources, snapshots, validate.integer("seed", seed, least=0))
+        seed = validate.integer("seed", seed, least=0)
+        if not isinstance(amplitudes, str) or amplitudes not in ("constant", "gaussian"):
+            raise ValueError(f"amplitudes={amplitudes!r} is unknown; pass 'constant' or 'gaussian'")
+
+        draws = np.empty((sources, snapshots), complex)
+        for k in range(sources):
+            stream = np.random.SeedSequence(seed, spawn_key=(k, 1))  # noise has keys of one number
+            draws[k] = np.random.default_rng(stream).standard_normal(2 * snapshots).view(complex)
+        draws /= np.abs(draws) if amplitudes == "constant" else np.sqrt(2)  # of unit mean power
         beta = level * (draws if phase is None else np.abs(draws))
         return cls(model, phi, beta, noise, quantizer, assumed=assumed)
 
@@ -130,15 +137,3 @@ class Scene(Sweep):
     def snapshot_axis(self) -> tuple[int, ...]:
         """(L,)."""
         return self.beta.shape[-1:]
-
-
-def _draw(amplitudes: str, sources: int, snapshots: int, seed: int) -> Complex:
-    """Return amplitudes (sources, snapshots) of unit mean power."""
-    if not isinstance(amplitudes, str) or amplitudes not in ("constant", "gaussian"):
-        raise ValueError(f"amplitudes={amplitudes!r} is unknown; pass 'constant' or 'gaussian'")
-    draws = np.empty((sources, snapshots), complex)
-    for k in range(sources):
-        stream = np.random.SeedSequence(seed, spawn_key=(k, 1))  # noise has keys of one number
-        draws[k] = np.random.default_rng(stream).standard_normal(2 * snapshots).view(complex)
-    draws /= np.abs(draws) if amplitudes == "constant" else np.sqrt(2)
-    return draws
