@@ -148,7 +148,9 @@ def test_search(page, site):
 
 
 def test_navigation_and_download(page, site):
-    visit(page, site)
+    page.goto(site)
+    page.wait_for_url("**/intro.html")  # the front page redirects, which ends any script on it
+    wait_for_the_maths(page)
     page.locator("a.right-next").click()
     page.wait_for_url("**/01-quickstart.html")
     wait_for_the_maths(page)
