@@ -80,8 +80,8 @@ class _Model:
                 steps[k] *= 2
             while not is_short(steps * unit):
                 steps[k] /= 2
-                if steps[k] < 1e-60 + 1e-15 * abs(theta[k]):
-                    raise ValueError(f"{self.name} returns NaN or jumps near {theta}; smooth it")
+                if norm(self(theta + steps * unit, finite=False) - s) <= 1e-12 * norm(s):
+                    raise ValueError(f"{self.name} returns NaN, jumps or vanishes near {theta}")
         return steps
 
     def confusion(self, theta: Real, slopes: Real) -> str | None:
@@ -98,9 +98,9 @@ class _Model:
 
 def _slopes(f: Callable[[Real], Real], theta: Real, steps: Real) -> Real:
     """Return the change of `f` over each unknown's step, to fourth order."""
-    near = np.array([f(theta + h) - f(theta - h) for h in np.diag(steps)])
-    far = np.array([f(theta + h) - f(theta - h) for h in np.diag(2 * steps)])
-    return (8 * near - far) / 12
+    near = np.array([f(theta + h) - f(theta - h) for h in np.diag(steps / 2)])
+    far = np.array([f(theta + h) - f(theta - h) for h in np.diag(steps)])
+    return (8 * near - far) / 6
 
 
 def _named(marked: ArrayLike) -> str:
@@ -189,8 +189,8 @@ def joint_mcrb(
     steps = model.steps(theta0)
     slopes, residual = _slopes(model, theta0, steps), mean - model(theta0)
     across = residual - np.linalg.lstsq(slopes.T, residual)[0] @ slopes  # as at an exact fit
-    slope_across = partial(_slopes, lambda point: model(point) @ across, steps=16 * steps)
-    bent, again = (_slopes(slope_across, theta0, k * steps) / (16 * k) for k in (16, 4))
+    slope_across = partial(_slopes, lambda point: model(point) @ across, steps=32 * steps)
+    bent, again = (_slopes(slope_across, theta0, k * steps) / (32 * k) for k in (32, 8))
     matrix_a = bent - slopes @ slopes.T
     form = QuadraticForm(noise, converter, true.n, points=1)
     matrix_b = form(slopes.reshape(1, theta.size, 1, -1, true.n), *inputs)[0]

@@ -119,7 +119,8 @@ def test_a_fit_that_does_not_converge_says_so():
     def capped(theta):  # its amplitude never reaches that of the signs
         return 0.5 * theta[0] / np.sqrt(1 + theta[0] ** 2) * tone([110, 1, 0])
 
-    with pytest.warns(ob.IrregularWarning, match="does not converge"):
+    # The fit runs off. If it gets far enough, the samples no longer change there.
+    with pytest.warns(ob.IrregularWarning, match="does not converge|does not change"):
         assert not ob.joint_mcrb(capped, [1], ob.White(0.01)).regular
 
 
@@ -181,15 +182,24 @@ def test_the_origin_of_time_does_not_change_a_frequency_error():
 
 
 def test_a_curvature_lost_in_rounding_is_flagged():
-    with pytest.warns(ob.IrregularWarning, match="less coupled unknowns"):
+    with pytest.warns(ob.IrregularWarning, match="does not converge.*less coupled unknowns"):
         assert not ob.joint_mcrb(late_tone(3e5), [0.11, 1, 0.3]).regular
 
 
-@pytest.mark.parametrize("bound", [ob.joint_mcrb, ob.joint_crb])
-def test_a_jump_in_the_signal_is_named(bound):
-    def gated(theta):
-        t = np.arange(96) - theta[0]
-        return (theta[1] + 1j * theta[2]) * (abs(t) < 20) * np.exp(0.05j * t**2)
+def gated(theta):
+    t = np.arange(-32, 32) - theta[0]
+    return (theta[1] + 1j * theta[2]) * (abs(t) < 20) * np.exp(0.06j * t**2)
 
+
+@pytest.mark.parametrize("delay", [0, 1, 10])
+@pytest.mark.parametrize("bound", [ob.joint_mcrb, ob.joint_crb])
+def test_a_jump_in_the_signal_is_named(bound, delay):
     with pytest.raises(ValueError, match="jumps"):
-        bound(gated, [40, 1, 0])
+        bound(gated, [delay, 1, 0])
+
+
+@pytest.mark.parametrize("gap", [1e-6, 1e-5, 1e-4, 3e-4])
+@pytest.mark.parametrize("delay", [0, 10])
+def test_a_jump_nearby_is_no_information(delay, gap):
+    near, far = (ob.joint_crb(gated, [delay + shift, 1, 0])[0, 0] for shift in (gap, 0.01))
+    assert near == pytest.approx(far, rel=0.02)
