@@ -248,9 +248,18 @@ def test_an_offset_in_real_channels_is_neither_a_band_nor_a_source(run):
     steering = tone(np.sin(np.deg2rad(20)) / 2, np.arange(6))
     x = (4 * tone(0.1437)[:2048, None] * steering + noise(2048, 6)).real
     assert run(x + 2.5, real="analytic").number(r"together\*\* give") == approx(20, abs=1)
-    assert "No verdict.** Most of the power is a DC offset" in run(x + 20, real="analytic").text
+    assert "No verdict.** A DC offset is strong enough" in run(x + 20, real="analytic").text
     mended = run(x + 20, real="analytic", dc_offset="subtract")
     assert mended.number(r"together\*\* give") == approx(20, abs=0.2)
+
+
+@pytest.mark.parametrize(("amplitude", "offset"), [(0.5, 0.9), (4 * noise(32).repeat(64), 3.5)])
+def test_an_offset_with_under_half_the_power_is_not_taken_for_the_source(run, amplitude, offset):
+    steering = tone(np.sin(np.deg2rad(20)) / 2, np.arange(6))
+    x = ((amplitude * tone(0.1437, T[:2048]))[:, None] * steering + noise(2048, 6)).real + offset
+    assert "No verdict.** A DC offset" in run(x, real="analytic").text
+    mended = run(x, real="analytic", dc_offset="subtract")
+    assert mended.number(r"together\*\* give") == approx(20, abs=1)
 
 
 def over_a_plane(x, y, bearing, elevation):
