@@ -262,6 +262,14 @@ def test_an_offset_with_under_half_the_power_is_not_taken_for_the_source(run, am
     assert mended.number(r"together\*\* give") == approx(20, abs=1)
 
 
+def test_only_a_tone_is_advised_to_use_its_real_samples(run):
+    x = (4 * tone(0.1437)[:512, None] * tone(0.1, np.arange(4)) + noise(512, 4)).real
+    assert "`real` to `signal`" in run(x[:, 0], real="analytic").text
+    array = run(x, real="analytic").text
+    assert "two comparators" in array
+    assert "`real` to `signal`" not in array
+
+
 def over_a_plane(x, y, bearing, elevation):
     """Return a source's steering vector, and the parameters that place the sensors."""
     phi, up = np.deg2rad([bearing, elevation])
