@@ -408,6 +408,10 @@ def test_a_second_signal_is_priced(run):
     assert verdict.number("a loss of") == approx(verdict.true_loss(71_300), abs=1)
 
 
+def test_two_equal_tones_are_not_passed_off_as_a_harmless_drift(run):
+    assert "Two sources" in run(3 * tone(0.11) + 3 * tone(0.2731) + noise(T.size)).text
+
+
 def test_a_carrier_at_zero_is_not_a_fault(run):
     verdict = run(10 * np.exp(1j) + noise(T.size))
     assert not verdict.faults
