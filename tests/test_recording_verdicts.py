@@ -412,6 +412,11 @@ def test_two_equal_tones_are_not_passed_off_as_a_harmless_drift(run):
     assert "Two sources" in run(3 * tone(0.11) + 3 * tone(0.2731) + noise(T.size)).text
 
 
+def test_one_faint_block_is_counted_in_the_singular(run):
+    x = 10 * tone(0.11, T[:320]) * (T[:320] >= 32) + noise(320)
+    assert "leave out 1 block where" in run(x, block_length=32).text
+
+
 def test_a_carrier_at_zero_is_not_a_fault(run):
     verdict = run(10 * np.exp(1j) + noise(T.size))
     assert not verdict.faults
