@@ -503,6 +503,15 @@ def test_packed_types_are_read_as_the_table_says(tmp_path, end, pairs, real, for
         assert found.view(float) == approx(eval(formula, {"m": bits}))
 
 
+def test_a_gap_in_the_times_needs_a_rate_and_gets_a_warning(tmp_path):
+    path = tmp_path / "gap.csv"
+    path.write_text("t (ms),I,Q\n" + "".join(f"{k + 5 * (k > 30)},1,2\n" for k in range(64)))
+    with pytest.raises(ValueError, match="sample_rate_hz"):
+        read_recording(path)
+    with pytest.warns(UserWarning, match="uneven step"):
+        read_recording(path, 1000)
+
+
 def test_the_example_names_state_what_the_chapter_says(tmp_path):
     names = re.findall("`(.*?)`", re.search(r"Names of raw files(.*?)For other", PROSE)[1])
     for name in names:
