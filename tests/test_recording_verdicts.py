@@ -248,9 +248,26 @@ def test_an_offset_in_real_channels_is_neither_a_band_nor_a_source(run):
     steering = tone(np.sin(np.deg2rad(20)) / 2, np.arange(6))
     x = (4 * tone(0.1437)[:2048, None] * steering + noise(2048, 6)).real
     assert run(x + 2.5, real="analytic").number(r"together\*\* give") == approx(20, abs=1)
-    assert "No verdict.** Most of the power is a DC offset" in run(x + 20, real="analytic").text
+    assert "No verdict.** A DC offset is strong enough" in run(x + 20, real="analytic").text
     mended = run(x + 20, real="analytic", dc_offset="subtract")
     assert mended.number(r"together\*\* give") == approx(20, abs=0.2)
+
+
+@pytest.mark.parametrize(("amplitude", "offset"), [(0.5, 0.9), (4 * noise(32).repeat(64), 3.5)])
+def test_an_offset_with_under_half_the_power_is_not_taken_for_the_source(run, amplitude, offset):
+    steering = tone(np.sin(np.deg2rad(20)) / 2, np.arange(6))
+    x = ((amplitude * tone(0.1437, T[:2048]))[:, None] * steering + noise(2048, 6)).real + offset
+    assert "No verdict.** A DC offset" in run(x, real="analytic").text
+    mended = run(x, real="analytic", dc_offset="subtract")
+    assert mended.number(r"together\*\* give") == approx(20, abs=1)
+
+
+def test_only_a_tone_is_advised_to_use_its_real_samples(run):
+    x = (4 * tone(0.1437)[:512, None] * tone(0.1, np.arange(4)) + noise(512, 4)).real
+    assert "`real` to `signal`" in run(x[:, 0], real="analytic").text
+    array = run(x, real="analytic").text
+    assert "two comparators" in array
+    assert "`real` to `signal`" not in array
 
 
 def over_a_plane(x, y, bearing, elevation):
@@ -391,6 +408,15 @@ def test_a_second_signal_is_priced(run):
     assert verdict.number("a loss of") == approx(verdict.true_loss(71_300), abs=1)
 
 
+def test_two_equal_tones_are_not_passed_off_as_a_harmless_drift(run):
+    assert "Two sources" in run(3 * tone(0.11) + 3 * tone(0.2731) + noise(T.size)).text
+
+
+def test_one_faint_block_is_counted_in_the_singular(run):
+    x = 10 * tone(0.11, T[:320]) * (T[:320] >= 32) + noise(320)
+    assert "leave out 1 block where" in run(x, block_length=32).text
+
+
 def test_a_carrier_at_zero_is_not_a_fault(run):
     verdict = run(10 * np.exp(1j) + noise(T.size))
     assert not verdict.faults
@@ -475,6 +501,15 @@ def test_packed_types_are_read_as_the_table_says(tmp_path, end, pairs, real, for
         found = read_recording(tmp_path / f"a.{name}", 1).samples
         assert np.iscomplexobj(found) == (name == pairs)
         assert found.view(float) == approx(eval(formula, {"m": bits}))
+
+
+def test_a_gap_in_the_times_needs_a_rate_and_gets_a_warning(tmp_path):
+    path = tmp_path / "gap.csv"
+    path.write_text("t (ms),I,Q\n" + "".join(f"{k + 5 * (k > 30)},1,2\n" for k in range(64)))
+    with pytest.raises(ValueError, match="sample_rate_hz"):
+        read_recording(path)
+    with pytest.warns(UserWarning, match="uneven step"):
+        read_recording(path, 1000)
 
 
 def test_the_example_names_state_what_the_chapter_says(tmp_path):
