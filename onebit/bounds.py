@@ -62,6 +62,7 @@ def steps(batch: Batch, form: QuadraticForm, amplitude: bool) -> Steps:
     matrix_a[:, 0] += np.vecdot(second, residual)
     matrix_a[:, 1:, 0] = matrix_a[:, 0, 1:]
     minus_inverse, curved = definite_inverse(-matrix_a, size)
+    del a, a_slope, a_bend, second, residual  # a long record needs their memory for B
 
     # B is the covariance of the score, (24). The score is first @ (z - s), and z has the
     # covariance K, so B = first K firstᵀ. `form` computes such a product without forming K.
