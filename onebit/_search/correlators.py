@@ -174,7 +174,7 @@ class FourierGrid(_ExponentialGrid):
             taylor[:, direct] = 0
         for samples in blocks(angle.size, 1, 1 << 13):
             powers, x = _powers(angle[samples]), self._x[samples]
-            for some in blocks(direct.size, x.size, 1 << 14):
+            for some in blocks(direct.size, x.size, 1 << 16):
                 i = direct[some]
                 distinct, which = np.unique(cells[i], return_inverse=True)
                 turned = phasor(-self.u[distinct, None] * x).take(which, axis=0)
