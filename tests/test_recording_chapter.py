@@ -116,7 +116,7 @@ def test_circular_array():
     fine, coarse = re.search(r"give (\S+)° at full resolution and (\S+)°", verdict.text).groups()
     assert f"{fine}° at full resolution and {coarse}°" in PROSE
     assert len(verdict.fitted.phi) == 4
-    assert re.search("roughly.*interval is (.*? dB)", verdict.text)[1] in PROSE
+    assert re.search(r"roughly\*\*, as (.*? dB)", verdict.text)[1] in PROSE
 
     # The same directions from a plain grid.
     grid = np.deg2rad(np.arange(-130, -50, 0.01))[:, None]

@@ -174,7 +174,15 @@ def test_noise_that_pulls_a_weak_source_leaves_only_a_range(run):
     x, truth = capture("0.9", 0)
     verdict = run(x)
     assert "known only roughly" in verdict.text
+    assert "no 95% interval" in verdict.text
     assert verdict.names["loss"].low < verdict.true_loss(truth) < verdict.names["loss"].high
+
+
+@pytest.mark.parametrize("repeats", [1, 4, 16])
+def test_blocks_that_repeat_count_once(chapter, repeats):
+    rng = np.random.default_rng(0)
+    runs = [chapter["run_length"](rng.normal(size=1024).repeat(repeats)) for _ in range(50)]
+    assert np.median(runs) == approx(repeats, rel=0.2)
 
 
 def test_a_slow_sine_gets_a_verdict_from_whole_cycles(run):
