@@ -129,13 +129,13 @@ class FourierGrid(_ExponentialGrid):
         """Correlate each row of z with every grid point."""
         bins, place = np.arange(self.u.size), self._place(slice(None)).astype(np.float32)
         series = self._series(z, np.complex64, SINGLE / 10)
-        size = np.abs(first := next(series))
-        top, height, c = SINGLE + size.max(axis=1), size.take(bins, axis=1, mode="wrap"), None
+        height = np.abs(c := next(series))
+        top, height = SINGLE + height.max(axis=1), height.take(bins, axis=1, mode="wrap")
         for m, period in enumerate(series, start=1):
-            c = first.take(bins, axis=1, mode="wrap") if c is None else c
+            c = c.take(bins, axis=1, mode="wrap") if m == 1 else c
             c += period.take(bins, axis=1, mode="wrap") * place**m
             top += np.abs(period).max(axis=1)
-        height = height if c is None else np.abs(c)
+            np.abs(c, out=height)
         height[:, -1] = np.abs(z @ self._at_high)  # not an FFT bin
         # Bernstein's inequality bounds each term's curvature by its height over a period.
         reach, growth = 2 * np.pi * (self._half_span + self._moved), math.exp(self._largest_angle)
